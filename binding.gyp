@@ -5,7 +5,16 @@
       "sources": [
         "native/binding/addon.cc",
         "native/binding/bucket_table.cc",
-        "native/core/bucket.cc"
+        "native/binding/pages.cc",
+        "native/core/bucket.cc",
+        "native/core/crc32c.cc",
+        "native/core/hook_queue.cc",
+        "native/core/memory.cc",
+        "native/core/page_cache.cc",
+        "native/core/page_store.cc",
+        "native/core/remote_tier.cc",
+        "native/core/replacement.cc",
+        "native/core/replay.cc"
       ],
       "include_dirs": ["native", "<!(node -p \"require('node-addon-api').include_dir\")"],
       "defines": ["NAPI_VERSION=8", "NAPI_CPP_EXCEPTIONS", "NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS"],

@@ -3,27 +3,22 @@
 #include <cstdint>
 
 #include "binding/bucket_table.h"
+#include "binding/methods.h"
+#include "binding/pages.h"
+#include "core/page_record.h"
 
 namespace isoplane {
 namespace {
 
-constexpr std::uintptr_t kPageBytes = 4096;
-
 // How far past a 4 KiB boundary a Uint8Array starts. Direct I/O needs to know; JavaScript cannot.
-Napi::Value PageOffset(const Napi::CallbackInfo& info) {
-  napi_typedarray_type type{};
-  void* data = nullptr;
-  if (napi_get_typedarray_info(info.Env(), info[0], &type, nullptr, &data, nullptr, nullptr) != napi_ok ||
-      type != napi_uint8_array) {
-    throw Napi::TypeError::New(info.Env(), "isoplane: expected a Uint8Array");
-  }
-  return Napi::Number::New(info.Env(),
-                           static_cast<double>(reinterpret_cast<std::uintptr_t>(data) % kPageBytes));
+std::uintptr_t PageOffset(const Arguments& args) {
+  return reinterpret_cast<std::uintptr_t>(args.Bytes(0).data()) % kPageBytes;
 }
 
 Napi::Object Init(Napi::Env env, Napi::Object exports) {
   exports.Set("buckets", CreateBucketOperations(env));
-  exports.Set("pageOffset", Napi::Function::New<PageOffset>(env));
+  exports.Set("pageOffset", NewFunction(env, PageOffset));
+  ExportPages(env, exports);
   return exports;
 }
 

@@ -1,0 +1,33 @@
+#include "core/memory.h"
+
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include <new>
+
+namespace isoplane {
+
+Memory::Memory(std::size_t bytes, [[maybe_unused]] bool wants_huge_pages) {
+  if (bytes == 0) return;
+  void* start = mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (start == MAP_FAILED) throw std::bad_alloc();
+  bytes_ = {static_cast<std::byte*>(start), bytes};
+#if defined(__linux__)
+  madvise(start, bytes, wants_huge_pages ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
+  // Otherwise starting a child process copies the page tables, and every later write faults.
+  madvise(start, bytes, MADV_DONTFORK);
+#endif
+}
+
+Memory::~Memory() {
+  if (!bytes_.empty()) munmap(bytes_.data(), bytes_.size());
+}
+
+void Memory::GiveBack(std::size_t offset, std::size_t bytes) const {
+  const auto grain = static_cast<std::size_t>(sysconf(_SC_PAGESIZE));
+  const std::size_t start = (offset + grain - 1) / grain * grain;
+  const std::size_t end = (offset + bytes) / grain * grain;
+  if (start < end) madvise(&bytes_[start], end - start, MADV_DONTNEED);
+}
+
+}  // namespace isoplane

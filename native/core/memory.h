@@ -1,0 +1,28 @@
+// Memory straight from the kernel, which takes no room until it is touched and can be given back in part.
+#pragma once
+
+#include <cstddef>
+#include <span>
+
+namespace isoplane {
+
+class Memory {
+ public:
+  // Zeroed. Throws std::bad_alloc. Huge pages suit memory that is kept whole.
+  Memory(std::size_t bytes, bool wants_huge_pages);
+  ~Memory();
+  Memory(const Memory&) = delete;
+  Memory& operator=(const Memory&) = delete;
+
+  [[nodiscard]] std::span<std::byte> Range(std::size_t offset, std::size_t bytes) const {
+    return bytes_.subspan(offset, bytes);
+  }
+
+  // Returns the system pages that lie wholly in the range. Their contents are lost.
+  void GiveBack(std::size_t offset, std::size_t bytes) const;
+
+ private:
+  std::span<std::byte> bytes_;
+};
+
+}  // namespace isoplane
