@@ -25,15 +25,18 @@ export interface Addon {
 
 let loaded: Addon | undefined;
 
-/** The addon, loaded on first use: the file that ISOPLANE_ADDON names, a local build, or a prebuild. */
-export function addon(): Addon {
-  if (loaded) return loaded;
+/**
+ * The addon, loaded on first use: the file that ISOPLANE_ADDON names, a local build, or a prebuild.
+ * A higher layer describes its own part of it.
+ */
+export function addon<Part = Addon>(): Part {
+  if (loaded) return loaded as Part;
   const require = createRequire(import.meta.url);
   const root = fileURLToPath(new URL('../..', import.meta.url));
   const chosen = process.env.ISOPLANE_ADDON;
   try {
     loaded = (chosen ? require(chosen) : require('node-gyp-build')(root)) as Addon;
-    return loaded;
+    return loaded as Part;
   } catch (cause) {
     const reason = String(cause instanceof Error ? cause.message : cause).split('\n')[0];
     const remedy = chosen

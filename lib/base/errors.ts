@@ -10,6 +10,8 @@ export type ErrorCode =
   | 'TENANT_REMOVED'
   | 'CLOSED'
   | 'IO_FAILED'
+  | 'CONNECTION_FAILED'
+  | 'REFUSED'
   | 'ADDON_MISSING'
   | 'PEER_MISSING';
 

@@ -1,7 +1,7 @@
-import { IsoplaneError, invalid } from '../base/errors.ts';
+import { type FieldPath, IsoplaneError, invalid } from '../base/errors.ts';
 
 /**
- * A fixed range of bytes. Calls may overlap in time; the order of two that also overlap in space is
+ * A range of bytes. Calls may overlap in time; the order of two that also overlap in space is
  * not defined. A buffer belongs to the device until its call settles.
  */
 export interface Device {
@@ -14,9 +14,18 @@ export interface Device {
   flush(): Promise<void>;
   /** Waits for the calls in progress. Later ones reject with `CLOSED`. */
   close(): Promise<void>;
+  /** Changes the size, on a device that can. New bytes are zeros. No other call may be in progress. */
+  truncate?(size: number): Promise<void>;
 }
 
 export const MAX_REQUEST_BYTES = 2 ** 30;
+
+export function deviceOf(value: unknown, field: FieldPath): Device {
+  const { size, read, write, flush, close } = (value ?? {}) as Partial<Device>;
+  const hasCalls = [read, write, flush, close].every((call) => typeof call === 'function');
+  if (hasCalls && Number.isSafeInteger(size) && (size as number) >= 0) return value as Device;
+  throw invalid(field, 'a device with size, read, write, flush and close', value);
+}
 
 export function checkRange(bytes: unknown, offset: unknown, size: number): void {
   if (!(bytes instanceof Uint8Array) || bytes.length > MAX_REQUEST_BYTES) {

@@ -38,9 +38,9 @@ function scratchDirectory(): string {
 
 /** A device on a real file. Any offset, length and buffer will do; aligned ones spare a copy. */
 export class FileDevice implements Device {
-  readonly size: number;
   /** Whether reads and writes pass by the kernel's cache. */
   readonly isDirect: boolean;
+  #size: number;
   readonly #handle: FileHandle;
   readonly #blockBytes: number;
   readonly #name: string;
@@ -49,11 +49,15 @@ export class FileDevice implements Device {
   readonly #order = new WriteOrder();
 
   private constructor(handle: FileHandle, size: number, blockBytes: number, name: string) {
-    this.size = size;
+    this.#size = size;
     this.isDirect = blockBytes > 1;
     this.#handle = handle;
     this.#blockBytes = blockBytes;
     this.#name = name;
+  }
+
+  get size(): number {
+    return this.#size;
   }
 
   /** Opens an existing file, at its present size, for reading and writing. */
@@ -145,6 +149,25 @@ export class FileDevice implements Device {
       await this.#handle.datasync();
     } catch (cause) {
       throw failure(`flush ${this.#name}`, cause);
+    } finally {
+      this.#calls.end();
+    }
+  }
+
+  /** With direct I/O, the size must be a whole number of blocks. */
+  async truncate(size: number): Promise<void> {
+    if (!Number.isSafeInteger(size) || size < 0 || size % this.#blockBytes > 0) {
+      const unit = this.isDirect ? `${this.#blockBytes}-byte blocks, unless direct is false` : 'bytes';
+      throw invalid(['size'], `a whole number of ${unit}`, size);
+    }
+    this.#calls.begin();
+    try {
+      // A scratch file runs on past its size, with bytes that are not zeros.
+      if (size > this.#size) await this.#handle.truncate(this.#size);
+      await this.#handle.truncate(size);
+      this.#size = size;
+    } catch (cause) {
+      throw failure(`resize ${this.#name}`, cause);
     } finally {
       this.#calls.end();
     }

@@ -74,10 +74,7 @@ export function parseModel(
   const given: Figures = { ...(like && PRESETS[like]), ...own };
   const capacity = given.capacity ?? advertised.knownCapacity;
   if (capacity === undefined) {
-    throw refusal(
-      field,
-      'with capacity "auto", the model needs its true capacity, as in model: { capacity: 5000 }',
-    );
+    throw refusal(field, 'the model needs its true capacity, as in model: { capacity: 5000 }');
   }
   return {
     name: like ?? 'server',

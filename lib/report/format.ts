@@ -30,3 +30,10 @@ export function printable(text: string): string {
     (char) => `\\u{${char.charCodeAt(0).toString(16)}}`,
   );
 }
+
+/** With a binary prefix, as in `1.5 GiB`. */
+export function formatBytes(bytes: number): string {
+  const power = Math.min(Math.max(Math.floor(Math.log2(bytes) / 10), 0), PREFIXES.length - 1);
+  const unit = power === 0 ? 'B' : `${PREFIXES[power].toUpperCase()}iB`;
+  return `${Number(threeFigures(bytes / 1024 ** power))} ${unit}`;
+}

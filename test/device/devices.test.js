@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { seededRandom } from '../../lib/base/random.ts';
-import { alignedBuffer, FileDevice } from '../../lib/storage.ts';
+import { alignedBuffer, Donor, FileDevice, ModelledDevice, PageCache } from '../../lib/storage.ts';
 import { scratchFolder } from '../support/process.js';
 
 const SIZE = 3 * 2 ** 20 + 777;
@@ -15,9 +15,31 @@ async function contents(device) {
   return all;
 }
 
+async function cached(options) {
+  const cache = await PageCache.open(options);
+  onTestFinished(() => cache.close());
+  return cache.attach(await FileDevice.scratch({ size: SIZE }));
+}
+
+async function cachedWithDonor(options) {
+  const donor = await Donor.start({ size: '1 MiB', listen: '127.0.0.1:0' });
+  onTestFinished(() => donor.close());
+  return cached({ ...options, remote: { donors: [donor.address], bypass: false } });
+}
+
 describe.each([
   ['a scratch file', () => FileDevice.scratch({ size: SIZE })],
   ['a buffered scratch file', () => FileDevice.scratch({ size: SIZE, direct: false })],
+  [
+    'a modelled disk',
+    async () => new ModelledDevice(await FileDevice.scratch({ size: SIZE }), { model: 'ssd' }),
+  ],
+  ['a write-through cache', () => cached({ size: '64 KiB' })],
+  ['a write-back cache', () => cached({ size: '2 MiB', write: 'back', policy: 'two-list' })],
+  [
+    'a write-back cache with a donor',
+    () => cachedWithDonor({ size: '64 KiB', write: 'back', policy: 's3-fifo' }),
+  ],
 ])('%s', (_, make) => {
   async function open() {
     const device = await make();

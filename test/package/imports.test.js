@@ -11,6 +11,8 @@ const LAYERS = [
   'service',
   'cluster',
   'device',
+  'wire',
+  'cache',
   'workload',
   'plan',
   'overhead',

@@ -1,0 +1,251 @@
+import { invalid, refusal } from '../base/errors.ts';
+import { integerOf } from '../base/fields.ts';
+import { allOnceSettled, inParallel } from '../base/parallel.ts';
+import { PAGE_BYTES } from '../device/aligned.ts';
+import { checkRange, type Device } from '../device/device.ts';
+import { Turnstile } from '../device/turnstile.ts';
+import { MAX_PIECE_PAGES, type VolumeContext } from './context.ts';
+import { Loader } from './loader.ts';
+import { MISS, NO_MARK, NO_OBSTACLE, PART_OF_MISSING_PAGE, POOL_FULL } from './native.ts';
+import { PageLocks } from './page-locks.ts';
+import { Readahead, type Stretch } from './readahead.ts';
+import { WriteBack } from './write-back.ts';
+
+const DONE = Promise.resolve();
+const PIECE_BYTES = MAX_PIECE_PAGES * PAGE_BYTES;
+const PIECES_IN_FLIGHT = 4;
+
+const ignore = (): void => {};
+
+function pagesOf(offset: number, length: number): Stretch {
+  const first = Math.floor(offset / PAGE_BYTES);
+  return { first, count: length === 0 ? 0 : Math.ceil((offset + length) / PAGE_BYTES) - first };
+}
+
+/** Cuts a long request at page boundaries, which bounds the memory that it borrows. */
+function inPieces(
+  bytes: Uint8Array,
+  offset: number,
+  task: (piece: Uint8Array, offset: number) => Promise<void>,
+): Promise<void> {
+  const skip = offset % PAGE_BYTES;
+  if (skip + bytes.length <= PIECE_BYTES) return bytes.length === 0 ? DONE : task(bytes, offset);
+  const ends = Array.from(
+    { length: Math.ceil((skip + bytes.length) / PIECE_BYTES) },
+    (_, i) => (i + 1) * PIECE_BYTES - skip,
+  );
+  return inParallel(ends, PIECES_IN_FLIGHT, (end) => {
+    const start = Math.max(end - PIECE_BYTES, 0);
+    return task(bytes.subarray(start, end), offset + start);
+  });
+}
+
+/** A device seen through a page cache. `PageCache.attach` makes one. */
+export class CachedDevice implements Device {
+  readonly #context: VolumeContext;
+  readonly #calls = new Turnstile();
+  readonly #locks = new PageLocks();
+  readonly #loader: Loader;
+  readonly #readahead: Readahead;
+  readonly #writeBack: WriteBack;
+  #onDetached: (() => void) | undefined;
+
+  /** @internal */
+  constructor(context: VolumeContext, onDetached: () => void) {
+    this.#context = context;
+    this.#onDetached = onDetached;
+    this.#loader = new Loader(context, (page) => this.#readAheadOf(page));
+    this.#readahead = new Readahead(context.settings.readaheadPages);
+    this.#writeBack = new WriteBack(context);
+  }
+
+  get size(): number {
+    return this.#context.size;
+  }
+
+  /** Fills `target` and returns true if all of it is in local memory. It never waits. */
+  tryRead(target: Uint8Array, offset: number): boolean {
+    const { native, file, size } = this.#context;
+    checkRange(target, offset, size);
+    this.#calls.checkOpen();
+    const mark = native.read(file, offset, target);
+    if (mark > NO_MARK) this.#readAheadOf(mark);
+    return mark !== MISS;
+  }
+
+  read(target: Uint8Array, offset: number): Promise<void> {
+    try {
+      if (this.#calls.isClear && this.tryRead(target, offset)) return DONE;
+    } catch (error) {
+      return Promise.reject(error);
+    }
+    return this.#calls.together(() => {
+      checkRange(target, offset, this.size);
+      return inPieces(target, offset, (piece, at) =>
+        this.#readPiece(piece, at, piece.length === target.length),
+      );
+    });
+  }
+
+  write(source: Uint8Array, offset: number): Promise<void> {
+    return this.#calls.together(() => {
+      checkRange(source, offset, this.size);
+      return inPieces(source, offset, (piece, at) => {
+        const { first, count } = pagesOf(at, piece.length);
+        return this.#locks.hold(first, count, () => this.#writePiece(piece, at));
+      });
+    });
+  }
+
+  flush(): Promise<void> {
+    return this.#calls.together(async () => {
+      await this.#writeBack.round();
+      await this.#context.below.flush();
+    });
+  }
+
+  /** Forgets the pages that a range touches, here and at the donors. Dirty pages are written first. */
+  invalidate(offset = 0, length?: number): Promise<void> {
+    const { native, file, donors } = this.#context;
+    return this.#calls.alone(async () => {
+      integerOf(offset, ['offset'], 0, this.size);
+      const { first, count } = pagesOf(
+        offset,
+        integerOf(length ?? this.size - offset, ['length'], 0, this.size - offset),
+      );
+      await this.#writeBack.round();
+      native.invalidate(file, first, first + count, false);
+      donors.sendSoon();
+    });
+  }
+
+  /** Changes the size of the device below, which must be able to. New bytes are zeros. */
+  truncate(size: number): Promise<void> {
+    const context = this.#context;
+    const { native, file, below, donors } = context;
+    const cut = async (): Promise<void> => {
+      if (!Number.isSafeInteger(size) || size < 0) throw invalid(['size'], 'a whole number of bytes', size);
+      if (below.truncate === undefined)
+        throw refusal([], 'the device below the cache cannot change its size');
+      await below.truncate(size);
+      if (size < context.size) {
+        native.invalidate(file, Math.ceil(size / PAGE_BYTES), Math.ceil(context.size / PAGE_BYTES), true);
+        if (size % PAGE_BYTES > 0) native.zeroTail(file, Math.floor(size / PAGE_BYTES), size % PAGE_BYTES);
+        donors.sendSoon();
+      }
+      context.size = size;
+    };
+    return this.#calls.alone(() => this.#writeBack.betweenRounds(cut));
+  }
+
+  /** Writes the dirty pages and closes the device below. If they cannot be written, it can be called again. */
+  close(): Promise<void> {
+    const { native, file, below, donors } = this.#context;
+    return this.#calls.close(async () => {
+      if (this.#onDetached === undefined) return;
+      await this.#writeBack.round();
+      native.invalidate(file, 0, Math.ceil(this.size / PAGE_BYTES), true);
+      donors.sendSoon();
+      this.#loader.bypass.close();
+      this.#onDetached();
+      this.#onDetached = undefined;
+      await below.close();
+    });
+  }
+
+  /** @internal The donors that this device is passing by, as bits. */
+  get bypassedBits(): number {
+    return this.#loader.bypass.avoidedBits;
+  }
+
+  #readPiece(target: Uint8Array, offset: number, mayReadAhead: boolean): Promise<void> {
+    const pages = pagesOf(offset, target.length);
+    const end = pages.first + pages.count;
+    const window = this.#freeWindow(
+      end,
+      mayReadAhead ? this.#readahead.afterMiss(pages, offset % PAGE_BYTES > 0) : 0,
+    );
+    const loads: Promise<void>[] = [];
+    // Pages that another call holds are waited for apart, so that the rest can be fetched meanwhile.
+    for (let next = pages.first; next < end; ) {
+      const first = next;
+      const count = this.#locks.runLength(first, end - first);
+      next += count;
+      const skip = offset - first * PAGE_BYTES;
+      const deliver = (bytes: Buffer): void =>
+        void bytes.copy(target, Math.max(-skip, 0), Math.max(skip, 0), count * PAGE_BYTES);
+      loads.push(this.#load(first, count, next === end ? window.count : 0, deliver));
+    }
+    if (this.#loader.bypass.takeProbeTurn()) this.#inBackground(() => this.#loader.probe(pages.first));
+    return allOnceSettled(loads);
+  }
+
+  #load(first: number, wanted: number, ahead: number, deliver?: (bytes: Buffer) => void): Promise<void> {
+    return this.#locks.hold(first, wanted + ahead, async () => {
+      const hasFetched = await this.#loader.load(first, wanted, ahead, deliver);
+      if (!hasFetched || ahead === 0) return;
+      this.#context.native.mark(this.#context.file, first + wanted);
+      this.#readahead.noteWindow({ first: first + wanted, count: ahead });
+    });
+  }
+
+  /** As much of a stretch as lies within the device and is held by no other call. */
+  #freeWindow(first: number, most: number): Stretch {
+    const count = Math.min(most, Math.ceil(this.size / PAGE_BYTES) - first);
+    return { first, count: count > 0 ? this.#locks.freeLength(first, count) : 0 };
+  }
+
+  #readAheadOf(markedPage: number): void {
+    const next = this.#readahead.afterMark(markedPage);
+    const window = next && this.#freeWindow(next.first, next.count);
+    if (window?.count) this.#inBackground(() => this.#load(window.first, 0, window.count));
+  }
+
+  #inBackground(task: () => Promise<void>): void {
+    if (this.#calls.isClear) this.#calls.together(task).catch(ignore);
+  }
+
+  async #writePiece(source: Uint8Array, offset: number): Promise<void> {
+    const { native, file, below, donors, settings } = this.#context;
+    // With too much dirty already, the rest goes straight to the device, which holds the writer to its pace.
+    const deferred = settings.isWriteBack ? await this.#copyIn(source, offset, true) : 0;
+    const rest = source.subarray(deferred);
+    if (rest.length > 0) await this.#copyIn(rest, offset + deferred, false);
+    if (settings.isWriteBack) this.#writeBack.noteDirty();
+    donors.sendSoon();
+    if (rest.length === 0) return;
+    try {
+      await below.write(rest, offset + deferred);
+    } catch (error) {
+      const { first, count } = pagesOf(offset + deferred, rest.length);
+      native.invalidate(file, first, first + count, false);
+      throw error;
+    }
+  }
+
+  /** Returns how many bytes the cache took, which is all of them unless the write is deferred. */
+  async #copyIn(source: Uint8Array, offset: number, isDeferred: boolean): Promise<number> {
+    const { native, file } = this.#context;
+    let loadedAt = -1;
+    for (let done = 0; ; ) {
+      const result = native.write(
+        file,
+        offset + done,
+        done === 0 ? source : source.subarray(done),
+        isDeferred,
+      );
+      const obstacle = result % 4;
+      done += (result - obstacle) / 4;
+      if (obstacle === NO_OBSTACLE) return done;
+      if (obstacle === POOL_FULL) {
+        await this.#loader.waitForRoom();
+      } else if (obstacle === PART_OF_MISSING_PAGE && loadedAt !== done) {
+        loadedAt = done;
+        // If the page cannot be read, the device may still take the write.
+        await this.#loader.load(Math.floor((offset + done) / PAGE_BYTES), 1, 0).catch(ignore);
+      } else {
+        return done;
+      }
+    }
+  }
+}

@@ -1,0 +1,138 @@
+import { type Clock, clockOf } from '../../base/clock.ts';
+import { IsoplaneError, invalid } from '../../base/errors.ts';
+import { objectOf } from '../../base/fields.ts';
+import { parseSize, type Size } from '../../base/units.ts';
+import { PAGE_BYTES } from '../../device/aligned.ts';
+import { endpointOf, type ListenOptions, parseAddress } from '../../wire/endpoint.ts';
+import { listen } from '../../wire/listen.ts';
+import type { Listener } from '../../wire/socket-server.ts';
+import { parsePages } from '../native.ts';
+import { DONOR_PROTOCOL } from '../remote/protocol.ts';
+import type { PageStore } from '../remote/store.ts';
+import { linkDirectly, serveChannel, type Transit } from './doors.ts';
+import { availableBytes, totalBytes } from './host-memory.ts';
+import { Shelf } from './shelf.ts';
+
+/** Without `listen`, only caches in this thread can use the donor. */
+export interface DonorOptions extends ListenOptions {
+  /** The most that it lends. */
+  readonly size: Size;
+  /** It lends less, to leave this much of the host's memory available. A tenth of it by default, up to 1 GiB. */
+  readonly reserve?: Size | undefined;
+  /** In bytes: your own measure of the memory that is available. */
+  readonly available?: (() => number) | undefined;
+  readonly clock?: Clock | undefined;
+}
+
+export interface DonorStats {
+  /** In bytes: the most that it may lend, what the host allows of that just now, and what is in use. */
+  size: number;
+  capacity: number;
+  held: number;
+  clients: number;
+  /** In pages. */
+  puts: number;
+  hits: number;
+  misses: number;
+  evictions: number;
+}
+
+const CHECK_INTERVAL_MS = 250;
+const KEYS = ['size', 'reserve', 'available', 'clock', 'listen', 'secret', 'tls'] as const;
+
+/** Lends this process's memory to page caches. */
+export class Donor {
+  readonly #shelf: Shelf;
+  readonly #clock: Clock;
+  readonly #spareBytes: () => number;
+  #sizePages: number;
+  #listener: Listener | undefined;
+  #timer: unknown;
+  #closing: Promise<void> | undefined;
+
+  private constructor(sizePages: number, spareBytes: () => number, clock: Clock) {
+    this.#shelf = new Shelf(sizePages);
+    this.#sizePages = sizePages;
+    this.#spareBytes = spareBytes;
+    this.#clock = clock;
+  }
+
+  static async start(options: DonorOptions): Promise<Donor> {
+    const given = objectOf(options, [], KEYS);
+    const sizePages = parsePages(given.size, ['size'], 0);
+    const reserveBytes = parseSize(given.reserve ?? Math.min(totalBytes() / 10, 2 ** 30), ['reserve']);
+    const { available = availableBytes } = options;
+    if (typeof available !== 'function') throw invalid(['available'], 'a function', available);
+    const endpoint =
+      given.listen === undefined ? undefined : endpointOf(parseAddress(given.listen, ['listen']), given, []);
+    const donor = new Donor(sizePages, () => available() - reserveBytes, clockOf(given.clock, ['clock']));
+    try {
+      donor.#watchMemory();
+      donor.#listener =
+        endpoint &&
+        (await listen(endpoint, DONOR_PROTOCOL, (channel) => serveChannel(donor.#shelf, channel)));
+    } catch (error) {
+      await donor.close();
+      throw error;
+    }
+    return donor;
+  }
+
+  /** Where it listens, with the port that was picked. */
+  get address(): string | undefined {
+    return this.#listener?.address;
+  }
+
+  /** Shrinking evicts the oldest pages, tells their owners, and returns the memory to the system. */
+  resize(size: Size): void {
+    this.#checkOpen();
+    this.#sizePages = parsePages(size, ['size'], 0);
+    this.#watchMemory();
+  }
+
+  stats(): DonorStats {
+    this.#checkOpen();
+    const { native, capacityPages, clientCount, tally } = this.#shelf;
+    return {
+      size: this.#sizePages * PAGE_BYTES,
+      capacity: capacityPages * PAGE_BYTES,
+      held: native.heldPages() * PAGE_BYTES,
+      clients: clientCount,
+      ...tally,
+      evictions: native.evictions(),
+    };
+  }
+
+  close(): Promise<void> {
+    if (this.#closing === undefined) {
+      this.#closing = this.#listener?.close() ?? Promise.resolve();
+      this.#clock.clearTimeout(this.#timer);
+      this.#shelf.close();
+    }
+    return this.#closing;
+  }
+
+  /** @internal */
+  asStore(transit: Transit = (_, arrive) => queueMicrotask(arrive)): PageStore {
+    return {
+      name: 'in-process',
+      isSelfManaged: true,
+      connect: async (events) => {
+        this.#checkOpen();
+        return linkDirectly(this.#shelf, events, transit);
+      },
+    };
+  }
+
+  #watchMemory(): void {
+    const shelf = this.#shelf;
+    this.#clock.clearTimeout(this.#timer);
+    this.#timer = this.#clock.setTimeout(() => this.#watchMemory(), CHECK_INTERVAL_MS, false);
+    const allowedPages = shelf.native.heldPages() + Math.floor(this.#spareBytes() / PAGE_BYTES);
+    shelf.resize(allowedPages < this.#sizePages ? Math.max(allowedPages, 0) : this.#sizePages);
+  }
+
+  #checkOpen(): void {
+    if (this.#closing) throw new IsoplaneError('CLOSED', 'the donor is closed');
+  }
+}

@@ -1,0 +1,144 @@
+// The addon's cache, store and replay. The headers in native/core say what each call means.
+import { addon } from '../base/addon.ts';
+import { type FieldPath, invalid, refusal } from '../base/errors.ts';
+import { parseSize } from '../base/units.ts';
+import { PAGE_BYTES } from '../device/aligned.ts';
+
+export const POLICIES = ['lru', 'two-list', 's3-fifo'] as const;
+export const STRATEGIES = ['exclusive', 'inclusive'] as const;
+export type CachePolicy = (typeof POLICIES)[number];
+export type RemoteStrategy = (typeof STRATEGIES)[number];
+
+export const MAX_PAGES = 2 ** 29;
+export const MAX_DONORS = 16;
+export const MAX_FILES = 2 ** 16;
+export const ID_BYTES = 12;
+export const RECORD_BYTES = 16 + PAGE_BYTES;
+
+/** Where a window's page is. Donor i is `FIRST_DONOR + i`. */
+export const [ON_DEVICE, RESIDENT, RETURNED, FIRST_DONOR] = [0, 1, 2, 3];
+/** What `read` returns in place of the number of a marked page. */
+export const [MISS, NO_MARK] = [-2, -1];
+/** `write` returns four times the bytes that it took, plus one of these. */
+export const [NO_OBSTACLE, POOL_FULL, TOO_DIRTY, PART_OF_MISSING_PAGE] = [0, 1, 2, 3];
+
+export type Window = readonly [
+  file: number,
+  firstPage: number,
+  sources: Buffer,
+  bytes: Buffer,
+  wantedPages: number,
+];
+
+export interface NativeCache {
+  read(file: number, offset: number, target: Uint8Array): number;
+  gather(...window: Window): number;
+  install(...args: [...Window, from: number]): number;
+  mark(file: number, page: number): void;
+  counts(): Float64Array;
+  write(file: number, offset: number, source: Uint8Array, isDeferred: boolean): number;
+  uncleanPages(): number;
+  beginWriteBack(file: number): Float64Array;
+  copyOut(file: number, firstPage: number, target: Uint8Array): void;
+  endWriteBack(file: number, firstPage: number, count: number, hasSucceeded: boolean): void;
+  invalidate(file: number, firstPage: number, endPage: number, discards: boolean): void;
+  zeroTail(file: number, page: number, skip: number): void;
+  ask(...args: [...Window, donor: number, ids: Uint8Array]): number;
+  accept(...args: [...Window, donor: number, ids: Uint8Array, records: Uint8Array]): void;
+  setWeight(donor: number, weight: number): void;
+  avoid(file: number, donorBits: number): void;
+  isPoolFull(donor: number): boolean;
+  unsentPuts(donor: number): number;
+  unsentDrops(donor: number): number;
+  drainPuts(donor: number, out: Uint8Array): number;
+  drainDrops(donor: number, out: Uint8Array): number;
+  sentMark(donor: number): number;
+  acknowledge(donor: number, mark: number): void;
+  forget(donor: number, ids: Uint8Array): void;
+  reclaim(donor: number, keptPages: number): void;
+  reset(donor: number): void;
+  indexPages(donor: number): number;
+  indexBytes(donor: number): number;
+  close(): void;
+}
+
+export interface NativeStore {
+  put(client: number, records: Uint8Array): void;
+  drop(client: number, ids: Uint8Array): void;
+  get(client: number, ids: Uint8Array, removes: boolean, out: Uint8Array): number;
+  /** -1 if there is none. */
+  nextToNotify(): number;
+  drainNotices(client: number, out: Uint8Array): number;
+  forget(client: number): void;
+  resize(pages: number): void;
+  heldPages(): number;
+  evictions(): number;
+  close(): void;
+}
+
+export interface NativeReplay {
+  run(keys: BigUint64Array): void;
+  counts(): Float64Array;
+  close(): void;
+}
+
+interface PageAddon {
+  openCache(
+    pages: number,
+    policy: number,
+    donors: number,
+    poolPages: number,
+    isExclusive: boolean,
+    isBestEffort: boolean,
+    salt: number,
+  ): NativeCache;
+  openStore(pages: number): NativeStore;
+  openReplay(pages: number, policy: number, remotePages: number, isExclusive: boolean): NativeReplay;
+}
+
+export function pageAddon(): PageAddon {
+  return addon<PageAddon>();
+}
+
+/** All in pages. */
+export interface PageCounts {
+  /** Of the pages that reads asked for: found here, brought back from a donor, and read from the device. */
+  hits: number;
+  remoteHits: number;
+  misses: number;
+  /** Fetched before a read asked for them. */
+  readAhead: number;
+  evictions: number;
+  /** Evicted pages queued for a donor, and those that were not: its pool was full, or no donor was usable. */
+  puts: number;
+  droppedPuts: number;
+  /** Came back from a donor damaged, or as another page or version. */
+  corruptPages: number;
+  residentPages: number;
+}
+
+export function countsOf(source: NativeCache | NativeReplay): PageCounts {
+  const [hits, remoteHits, misses, readAhead, evictions, puts, droppedPuts, corruptPages, residentPages] =
+    source.counts();
+  return { hits, remoteHits, misses, readAhead, evictions, puts, droppedPuts, corruptPages, residentPages };
+}
+
+/** The whole pages in a size. */
+export function parsePages(value: unknown, field: FieldPath, least: number, most = MAX_PAGES): number {
+  const pages = Math.floor(parseSize(value, field) / PAGE_BYTES);
+  if (pages >= least && pages <= most) return pages;
+  const show = (count: number): string => {
+    const power = count === 0 ? 0 : Math.floor(Math.log2(count * PAGE_BYTES) / 10);
+    return `${(count * PAGE_BYTES) / 1024 ** power} ${['B', 'KiB', 'MiB', 'GiB', 'TiB'][power]}`;
+  };
+  throw invalid(field, `a size from ${show(least)} to ${show(most)}`, value);
+}
+
+/** Runs a native call that allocates, and names the option to lower if it cannot. */
+export function allocating<Result>(field: FieldPath, call: () => Result): Result {
+  try {
+    return call();
+  } catch (error) {
+    throw error instanceof RangeError ? refusal(field, 'there is not enough memory for this size') : error;
+  }
+}

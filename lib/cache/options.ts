@@ -1,0 +1,106 @@
+import type { Clock } from '../base/clock.ts';
+import { type FieldPath, invalid } from '../base/errors.ts';
+import { booleanOf, choiceOf, listOf, objectOf, positive } from '../base/fields.ts';
+import { type Duration, parseDurationMs, type Size } from '../base/units.ts';
+import { MAX_PIECE_PAGES } from './context.ts';
+import {
+  type CachePolicy,
+  MAX_DONORS,
+  POLICIES,
+  parsePages,
+  type RemoteStrategy,
+  STRATEGIES,
+} from './native.ts';
+import { type DonorChoice, parseStore } from './remote/choice.ts';
+import type { PageStore } from './remote/store.ts';
+
+export interface RemoteOptions {
+  /** At most 16. */
+  readonly donors: readonly DonorChoice[];
+  /** `exclusive` by default. */
+  readonly strategy?: RemoteStrategy | undefined;
+  /** For each donor, the pages that can be on their way there. 2 MiB by default. */
+  readonly pool?: Size | undefined;
+  /** True loses a page when the pool is full, where the default holds up its eviction. */
+  readonly bestEffort?: boolean | undefined;
+  /** How long a donor may take before the device is read instead. 100 ms by default. */
+  readonly timeout?: Duration | undefined;
+  /** False keeps using a donor that is slower than the device. */
+  readonly bypass?: boolean | undefined;
+}
+
+export interface PageCacheOptions {
+  /** Of local memory: at least 64 KiB. */
+  readonly size: Size;
+  /** `lru` by default. */
+  readonly policy?: CachePolicy | undefined;
+  /** `through` by default. */
+  readonly write?: 'through' | 'back' | undefined;
+  /** How long a dirty page may wait before its write begins. 1 s by default. */
+  readonly writeBackAfter?: Duration | undefined;
+  /** The longest window, up to 1 MiB. 128 KiB by default; 0 turns it off. */
+  readonly readahead?: Size | undefined;
+  readonly remote?: RemoteOptions | undefined;
+  readonly clock?: Clock | undefined;
+}
+
+export interface RemoteSettings {
+  readonly isExclusive: boolean;
+  readonly poolPages: number;
+  readonly isBestEffort: boolean;
+  readonly timeoutMs: number;
+  readonly mayBypass: boolean;
+}
+
+export interface CacheSettings {
+  readonly pages: number;
+  readonly policy: CachePolicy;
+  readonly isWriteBack: boolean;
+  readonly writeBackAfterMs: number;
+  readonly readaheadPages: number;
+  readonly remote: RemoteSettings;
+}
+
+export const CACHE_KEYS = ['size', 'policy', 'write', 'writeBackAfter', 'readahead', 'remote'] as const;
+export const REMOTE_KEYS = ['donors', 'strategy', 'pool', 'bestEffort', 'timeout', 'bypass'] as const;
+const LEAST_PAGES = 16;
+const MAX_POOL_PAGES = 2 ** 16;
+
+function parseRemote(value: unknown, field: FieldPath): RemoteSettings {
+  const given = objectOf(value ?? {}, field, REMOTE_KEYS);
+  return {
+    isExclusive: choiceOf(given.strategy ?? 'exclusive', [...field, 'strategy'], STRATEGIES) === 'exclusive',
+    poolPages: parsePages(given.pool ?? '2 MiB', [...field, 'pool'], 1, MAX_POOL_PAGES),
+    isBestEffort: booleanOf(given.bestEffort ?? false, [...field, 'bestEffort']),
+    timeoutMs: positive(parseDurationMs, given.timeout ?? 100, [...field, 'timeout']),
+    mayBypass: booleanOf(given.bypass ?? true, [...field, 'bypass']),
+  };
+}
+
+export function parseCacheSettings(
+  given: Partial<Record<(typeof CACHE_KEYS)[number], unknown>>,
+  field: FieldPath,
+): CacheSettings {
+  const pages = parsePages(given.size, [...field, 'size'], LEAST_PAGES);
+  const readaheadPages = parsePages(
+    given.readahead ?? '128 KiB',
+    [...field, 'readahead'],
+    0,
+    MAX_PIECE_PAGES,
+  );
+  return {
+    pages,
+    policy: choiceOf(given.policy ?? 'lru', [...field, 'policy'], POLICIES),
+    isWriteBack: choiceOf(given.write ?? 'through', [...field, 'write'], ['through', 'back']) === 'back',
+    writeBackAfterMs: parseDurationMs(given.writeBackAfter ?? 1000, [...field, 'writeBackAfter']),
+    // Two windows are in the cache at once, and must not push each other out.
+    readaheadPages: Math.min(readaheadPages, Math.floor(pages / 4)),
+    remote: parseRemote(given.remote, [...field, 'remote']),
+  };
+}
+
+export function parseStores(value: unknown, field: FieldPath): PageStore[] {
+  const donors = listOf(value, field);
+  if (donors.length > MAX_DONORS) throw invalid(field, `at most ${MAX_DONORS} donors`, value);
+  return donors.map((donor, i) => parseStore(donor, [...field, i]));
+}

@@ -1,0 +1,98 @@
+// Each version of a page is a key of its own, which expires, so a client that dies leaves nothing for good.
+import { randomBytes } from 'node:crypto';
+import { IsoplaneError, reasonOf } from '../../base/errors.ts';
+import { requirePeer } from '../../base/peer.ts';
+import { ID_BYTES, RECORD_BYTES } from '../native.ts';
+import type { PageStore, StoreEvents, StoreLink } from './store.ts';
+
+/** The part of ioredis that is used. */
+interface Connection {
+  readonly stream?: { unref(): void };
+  on(event: 'error' | 'end' | 'connect', listener: (error: Error) => void): void;
+  connect(): Promise<void>;
+  pipeline(commands: (string | number | Buffer)[][]): { exec(): Promise<unknown> };
+  mgetBuffer(keys: string[]): Promise<(Buffer | null)[]>;
+  unlink(keys: string[]): Promise<unknown>;
+  disconnect(): void;
+}
+
+export interface RedisSettings {
+  readonly url: URL;
+  readonly pages: number;
+  readonly ttlMs: number;
+  readonly tls: object | undefined;
+}
+
+const ignore = (): void => {};
+
+function linkOver(redis: Connection, ttlMs: number): StoreLink {
+  const prefix = `isoplane:pages:1:${randomBytes(9).toString('base64url')}:`;
+  const keysOf = (items: Uint8Array, itemBytes: number): string[] => {
+    const bytes = Buffer.from(items.buffer, items.byteOffset, items.length);
+    return Array.from(
+      { length: bytes.length / itemBytes },
+      (_, i) => prefix + bytes.toString('base64url', i * itemBytes, i * itemBytes + ID_BYTES),
+    );
+  };
+  return {
+    put(records, onStored) {
+      const copy = Buffer.from(records);
+      const sets = keysOf(copy, RECORD_BYTES).map((key, i) => [
+        'set',
+        key,
+        copy.subarray(i * RECORD_BYTES, (i + 1) * RECORD_BYTES),
+        'PX',
+        ttlMs,
+      ]);
+      // A page that a full server turns away is only a later miss.
+      redis
+        .pipeline(sets.length > 0 ? sets : [['ping']])
+        .exec()
+        .then(onStored, onStored);
+    },
+    drop: (ids) => void redis.unlink(keysOf(ids, ID_BYTES)).catch(ignore),
+    get(ids, removes, onRecords) {
+      const keys = keysOf(ids, ID_BYTES);
+      redis.mgetBuffer(keys).then(
+        (values) =>
+          onRecords(Buffer.concat(values.filter((value): value is Buffer => value?.length === RECORD_BYTES))),
+        () => onRecords(Buffer.alloc(0)),
+      );
+      if (removes) redis.unlink(keys).catch(ignore);
+    },
+    close: () => redis.disconnect(),
+  };
+}
+
+export function redisStore({ url, pages, ttlMs, tls }: RedisSettings): PageStore {
+  const { Redis } = requirePeer<{ Redis: new (url: string, options: object) => Connection }>(
+    'ioredis',
+    'A Redis donor',
+  );
+  const name = `${url.protocol}//${url.host}${url.pathname}`;
+  const connect = async (events: StoreEvents, signal: AbortSignal): Promise<StoreLink> => {
+    // The cache reconnects by itself, with an empty index.
+    const once = {
+      lazyConnect: true,
+      enableOfflineQueue: false,
+      retryStrategy: null,
+      disconnectTimeout: 100,
+    };
+    const redis = new Redis(url.href, { ...once, ...(tls && { tls }) });
+    let failure: unknown;
+    redis.on('error', (error) => {
+      failure ??= error;
+    });
+    redis.on('connect', () => redis.stream?.unref());
+    signal.addEventListener('abort', () => redis.disconnect());
+    await redis.connect().catch((error: unknown) => {
+      const reason = reasonOf(failure ?? error);
+      const code = /^(WRONGPASS|NOAUTH|NOPERM)/.test(reason) ? 'REFUSED' : 'CONNECTION_FAILED';
+      throw new IsoplaneError(code, `could not connect to ${name}: ${reason}`);
+    });
+    redis.on('end', () => events.onClose(failure ?? new Error('the connection was closed')));
+    events.onCapacity(pages);
+    return linkOver(redis, ttlMs);
+  };
+  return { name, isSelfManaged: false, connect };
+}

@@ -1,0 +1,26 @@
+// What a cache needs of any place that holds its pages. Nothing that a store says is taken on trust.
+
+export interface StoreEvents {
+  onCapacity(pages: number): void;
+  onEvicted(ids: Uint8Array): void;
+  /** The link is lost, and its pages with it. Calls in progress are never answered. */
+  onClose(error: unknown): void;
+}
+
+/** Arrays are lent for the length of a call, in either direction. Answers come from a later stack. */
+export interface StoreLink {
+  put(records: Uint8Array, onStored: () => void): void;
+  drop(ids: Uint8Array): void;
+  /** The answer has the records that were found, in the order asked. */
+  get(ids: Uint8Array, removes: boolean, onRecords: (records: Uint8Array) => void): void;
+  close(): void;
+}
+
+export interface PageStore {
+  /** Shown to users, so it holds no secret. */
+  readonly name: string;
+  /** False if the client has to keep within the capacity, and to remove its pages when it leaves. */
+  readonly isSelfManaged: boolean;
+  /** Resolves once the capacity is known. It rejects with `REFUSED` if trying again cannot help. */
+  connect(events: StoreEvents, signal: AbortSignal): Promise<StoreLink>;
+}

@@ -1,0 +1,78 @@
+import type { Clock } from '../../base/clock.ts';
+
+/** A donor that has said nothing for this long after stalling is taken for dead. */
+const GIVE_UP_MS = 10_000;
+
+export interface Call {
+  readonly startMs: number;
+  /** Stops waiting for the answer. */
+  readonly abandon: (() => void) | undefined;
+}
+
+export interface WatchdogEvents {
+  onStallChange(): void;
+  onDead(): void;
+}
+
+/**
+ * Times one link's calls with a single timer. When the oldest is overdue the link is stalled, and every
+ * call is abandoned. It is not cut, since that would lose all its pages to a pause: it recovers when the
+ * answers have come in.
+ */
+export class Watchdog {
+  isStalled = false;
+  private readonly clock: Clock;
+  private readonly timeoutMs: number;
+  private readonly events: WatchdogEvents;
+  private readonly calls = new Set<Call>();
+  private timer: unknown;
+
+  constructor(clock: Clock, timeoutMs: number, events: WatchdogEvents) {
+    this.clock = clock;
+    this.timeoutMs = timeoutMs;
+    this.events = events;
+  }
+
+  get outstanding(): number {
+    return this.calls.size;
+  }
+
+  begin(abandon?: () => void): Call {
+    const call = { startMs: this.clock.now(), abandon };
+    this.calls.add(call);
+    this.timer ??= this.clock.setTimeout(this.check, this.timeoutMs);
+    return call;
+  }
+
+  /** Returns false if the call is from before a reset. */
+  end(call: Call): boolean {
+    if (!this.calls.delete(call)) return false;
+    if (this.isStalled && this.calls.size === 0) {
+      this.reset();
+      this.events.onStallChange();
+    }
+    return true;
+  }
+
+  reset(): void {
+    this.clock.clearTimeout(this.timer);
+    this.timer = undefined;
+    this.isStalled = false;
+    for (const call of this.calls) call.abandon?.();
+    this.calls.clear();
+  }
+
+  private readonly check = (): void => {
+    const [oldest] = this.calls;
+    const leftMs = oldest && oldest.startMs + this.timeoutMs - this.clock.now();
+    // A clock may round a due time down to the nanosecond.
+    if (oldest === undefined || leftMs > 1e-6) {
+      this.timer = oldest && this.clock.setTimeout(this.check, leftMs);
+      return;
+    }
+    this.isStalled = true;
+    this.timer = this.clock.setTimeout(() => this.events.onDead(), GIVE_UP_MS, false);
+    for (const call of this.calls) call.abandon?.();
+    this.events.onStallChange();
+  };
+}

@@ -1,0 +1,97 @@
+import { inParallel } from '../base/parallel.ts';
+import { PAGE_BYTES } from '../device/aligned.ts';
+import { MAX_PIECE_PAGES, type VolumeContext } from './context.ts';
+import type { Stretch } from './readahead.ts';
+
+const WRITES_IN_FLIGHT = 8;
+/** Writing starts at once when this much of the cache is dirty: half of the most that can be. */
+const URGENT_SHARE = 1 / 4;
+const LEAST_RETRY_MS = 1000;
+
+const ignore = (): void => {};
+
+function stretchesOf(pages: Float64Array): Stretch[] {
+  const stretches: { first: number; count: number }[] = [];
+  for (const page of pages) {
+    const last = stretches.at(-1);
+    if (last && last.first + last.count === page && last.count < MAX_PIECE_PAGES) last.count++;
+    else stretches.push({ first: page, count: 1 });
+  }
+  return stretches;
+}
+
+/** Writes one device's dirty pages, in rounds that follow one another. A page that fails stays dirty. */
+export class WriteBack {
+  private readonly context: VolumeContext;
+  private last: Promise<void> = Promise.resolve();
+  /** A round that has not yet picked its pages, and so will do for any caller. */
+  private next: Promise<void> | undefined;
+  private timer: unknown;
+  private isFailing = false;
+
+  constructor(context: VolumeContext) {
+    this.context = context;
+  }
+
+  noteDirty(): void {
+    const { native, settings } = this.context;
+    if (this.next) return;
+    if (!this.isFailing && native.uncleanPages() >= URGENT_SHARE * settings.pages) this.round().catch(ignore);
+    else this.schedule();
+  }
+
+  /** Writes every page that is dirty now. */
+  round(): Promise<void> {
+    this.next ??= this.betweenRounds(() => {
+      this.next = undefined;
+      return this.writeAll();
+    });
+    return this.next;
+  }
+
+  betweenRounds(task: () => Promise<void>): Promise<void> {
+    const result = this.last.then(task);
+    this.last = result.catch(ignore);
+    return result;
+  }
+
+  private schedule(): void {
+    const { clock, settings } = this.context;
+    const delayMs = Math.max(settings.writeBackAfterMs, this.isFailing ? LEAST_RETRY_MS : 0);
+    // Dirty pages keep the process alive until they are written, unless they cannot be.
+    this.timer ??= clock.setTimeout(() => this.round().catch(ignore), delayMs, !this.isFailing);
+  }
+
+  private async writeAll(): Promise<void> {
+    const { clock, native, file } = this.context;
+    clock.clearTimeout(this.timer);
+    this.timer = undefined;
+    try {
+      await inParallel(stretchesOf(native.beginWriteBack(file)), WRITES_IN_FLIGHT, (stretch) =>
+        this.write(stretch),
+      );
+      this.isFailing = false;
+    } catch (error) {
+      this.isFailing = true;
+      this.schedule();
+      throw error;
+    }
+  }
+
+  private async write({ first, count }: Stretch): Promise<void> {
+    const { native, file, below, buffers, size } = this.context;
+    const buffer = buffers.borrow(count * PAGE_BYTES);
+    let hasSucceeded = false;
+    try {
+      native.copyOut(file, first, buffer.subarray(0, count * PAGE_BYTES));
+      await below.write(
+        buffer.subarray(0, Math.min(count * PAGE_BYTES, size - first * PAGE_BYTES)),
+        first * PAGE_BYTES,
+      );
+      hasSucceeded = true;
+    } finally {
+      native.endWriteBack(file, first, count, hasSucceeded);
+      buffers.giveBack(buffer);
+    }
+  }
+}

@@ -1,0 +1,185 @@
+import { execFileSync, spawnSync } from 'node:child_process';
+import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Redis } from 'ioredis';
+import { describe, expect, test } from 'vitest';
+import { ManualClock } from '../../lib/index.ts';
+import { Donor, PageCache } from '../../lib/storage.ts';
+import { MemoryDevice, openCache, PAGE, readPages, spawnServer, startDonor } from '../support/devices.js';
+import { runCli, runScript, scratchFolder } from '../support/process.js';
+import { redisFor } from '../support/redis.js';
+
+const SECRET = 'correct horse battery staple';
+
+/** A cache that has sent `pages` pages to the donor. */
+async function client(donor, pages, salt = 0) {
+  const cache = await openCache({ remote: { donors: [donor], bypass: false, timeout: '1min' } });
+  const device = cache.attach(new MemoryDevice((pages + 16) * PAGE, salt));
+  await readPages(device, 0, pages + 16, salt);
+  await cache.drain();
+  return { cache, device, held: () => cache.stats().donors[0].pages };
+}
+
+describe('a donor', () => {
+  test('keeps clients apart, lets none push another below an even share, and forgets one that leaves', async () => {
+    const donor = await startDonor({ size: 100 * PAGE });
+    const [a, b, c] = [await client(donor, 20, 1), await client(donor, 500, 2), await client(donor, 500, 3)];
+    expect([a.held(), b.held() + c.held()]).toEqual([20, 80]);
+    expect(Math.abs(b.held() - c.held())).toBeLessThanOrEqual(2);
+    await readPages(a.device, 0, 20, 1);
+    expect(a.cache.stats()).toMatchObject({ remoteHits: 20, corruptPages: 0 });
+    await Promise.all([a.cache.close(), b.cache.close()]);
+    expect(donor.stats()).toMatchObject({ clients: 1, held: c.held() * PAGE });
+  });
+
+  test('shrinks while its host is short, and grows again', async () => {
+    const clock = new ManualClock();
+    let available = 1000 * PAGE;
+    const donor = await startDonor({
+      size: 200 * PAGE,
+      reserve: 100 * PAGE,
+      available: () => available,
+      clock,
+    });
+    const { held } = await client(donor, 200);
+    available = 40 * PAGE;
+    await clock.advance(250);
+    expect([held(), donor.stats().capacity]).toEqual([140, 140 * PAGE]);
+    available = 1000 * PAGE;
+    await clock.advance(250);
+    expect(donor.stats().capacity).toBe(200 * PAGE);
+  });
+
+  test('returns memory to the system when it shrinks', () => {
+    const { stdout } = runScript(`
+      import { Donor, PageCache } from 'isoplane/storage';
+      const none = async () => {};
+      const donor = await Donor.start({ size: '64 MiB', reserve: 0 });
+      const cache = await PageCache.open({ size: '1 MiB', remote: { donors: [donor], bypass: false } });
+      const device = cache.attach({ size: 2 ** 27, read: none, write: none, flush: none, close: none });
+      for (let at = 0, bytes = Buffer.alloc(2 ** 20); at < 2 ** 27; at += 2 ** 20) await device.read(bytes, at);
+      const before = process.memoryUsage.rss();
+      donor.resize('16 MiB');
+      console.log((before - process.memoryUsage.rss()) / 2 ** 20);`);
+    expect(Number(stdout)).toBeGreaterThan(30);
+  });
+
+  test('that is not there yet is used once it is', async () => {
+    const listen = join(scratchFolder(), 'donor.sock');
+    const { cache } = await client(listen, 10);
+    expect(cache.stats().donors[0]).toMatchObject({
+      state: 'down',
+      error: expect.stringContaining('ENOENT'),
+    });
+    await startDonor({ listen });
+    await expect.poll(() => cache.stats().donors[0].state, { timeout: 30_000 }).toBe('up');
+  });
+});
+
+describe('trust', () => {
+  test('off loopback, both ends refuse to go without a secret before they open a socket', async () => {
+    await expect(Donor.start({ size: '1 MiB', listen: 'donor.invalid:1' })).rejects.toThrow(
+      /needs a shared secret/,
+    );
+    await expect(PageCache.open({ size: '1 MiB', remote: { donors: ['donor.invalid:1'] } })).rejects.toThrow(
+      /needs a shared secret/,
+    );
+  });
+
+  test('the secrets must match', async () => {
+    const { address } = await startDonor({ listen: '127.0.0.1:0', secret: SECRET });
+    for (const secret of [undefined, `${SECRET}!`]) {
+      await expect(client({ address, secret }, 1)).rejects.toMatchObject({
+        code: 'REFUSED',
+        field: ['remote', 'donors', 0],
+      });
+    }
+    expect((await client({ address, secret: SECRET }, 5)).held()).toBe(5);
+  });
+
+  test('over TLS, the certificate is checked', async (context) => {
+    context.skip(spawnSync('openssl', ['version']).status !== 0, 'openssl is not installed');
+    const [cert, key] = ['cert.pem', 'key.pem'].map((name) => join(scratchFolder(), name));
+    const request =
+      'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1';
+    execFileSync('openssl', [...request.split(' '), '-out', cert, '-keyout', key], { stdio: 'ignore' });
+    const { address } = await spawnServer([
+      'donor',
+      '--size',
+      '4MiB',
+      '--listen',
+      '127.0.0.1:0',
+      '--tls-cert',
+      cert,
+      '--tls-key',
+      key,
+    ]);
+    await expect(client({ address, tls: true }, 1)).rejects.toMatchObject({ code: 'REFUSED' });
+    const { cache, device } = await client({ address, tls: { ca: readFileSync(cert) } }, 300);
+    await readPages(device, 0, 300);
+    expect(cache.stats().remoteHits).toBe(300);
+  });
+});
+
+describe('isoplane donor', () => {
+  test('has sockets for its owner only, can be resized, and tidies up on SIGTERM', async () => {
+    const [listen, control] = ['donor.sock', 'control'].map((name) => join(scratchFolder(), name));
+    const donor = await spawnServer(['donor', '--size', '1MiB', '--listen', listen, '--control', control]);
+    expect([listen, control].map((path) => statSync(path).mode & 0o777)).toEqual([0o600, 0o600]);
+    const { held } = await client(listen, 100);
+    expect(
+      JSON.parse(runCli(['donor', 'resize', '128KiB', '--control', control, '--json']).stdout),
+    ).toMatchObject({ size: 131_072, held: 131_072, evictions: 68 });
+    await expect.poll(held).toBe(32);
+    expect(runCli(['donor', 'status', '--control', control]).stdout).toContain('holding 128 KiB of 128 KiB');
+    expect(runCli(['donor', 'resize', 'lots', '--control', control])).toMatchObject({
+      status: 2,
+      stderr: expect.stringContaining('"lots"'),
+    });
+    expect(runCli(['donor', '--size', '1MiB', '--listen', listen])).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining('already in use'),
+    });
+    expect(await donor.kill('SIGTERM')).toEqual([0, null]);
+    expect([listen, control].filter(existsSync)).toEqual([]);
+  });
+
+  test('leaves alone a file that is where its socket would go', () => {
+    const path = join(scratchFolder(), 'notes');
+    writeFileSync(path, 'mine');
+    expect(runCli(['donor', '--size', '1MiB', '--listen', path]).status).toBe(1);
+    expect(readFileSync(path, 'utf8')).toBe('mine');
+  });
+});
+
+describe('Redis', () => {
+  test('holds no more than its size, under keys that expire, and is left empty', async (context) => {
+    const { url } = await redisFor(context);
+    const redis = new Redis(url);
+    context.onTestFinished(() => redis.disconnect());
+    const { cache, held } = await client({ address: url, size: 64 * PAGE }, 500);
+    const keys = await redis.keys('*');
+    expect(keys.length).toBe(held());
+    expect(held()).toBeGreaterThanOrEqual(60);
+    expect(held()).toBeLessThanOrEqual(64);
+    expect(await redis.ttl(keys[0])).toBeGreaterThan(3000);
+    await cache.close();
+    expect(await redis.dbsize()).toBe(0);
+  });
+
+  test('when it is full, costs only misses', async (context) => {
+    const { url } = await redisFor(context, '--maxmemory', '2mb');
+    const { cache, device } = await client({ address: url, size: '1 GiB' }, 1000);
+    await readPages(device, 0, 1000);
+    expect(cache.stats().remoteHits).toBeGreaterThan(0);
+    expect(cache.stats().remoteHits).toBeLessThan(900);
+  });
+
+  test('a wrong password is refused, and not shown', async (context) => {
+    const { port } = await redisFor(context, '--requirepass', 'right');
+    const error = await client({ address: `redis://:hunter2@127.0.0.1:${port}`, size: '1 MiB' }, 1).catch(
+      (thrown) => thrown,
+    );
+    expect([error.code, error.message.includes('hunter2')]).toEqual(['REFUSED', false]);
+  });
+});
