@@ -5,6 +5,7 @@ import { type ErrorCode, IsoplaneError } from '../base/errors.ts';
 import { printable } from '../report/format.ts';
 import { addDonorCommand } from './donor.ts';
 import { addRunCommand } from './run.ts';
+import { addTraceCommand } from './trace.ts';
 
 const FAILED = 1;
 const BAD_INPUT = 2;
@@ -22,6 +23,7 @@ const program = new Command('isoplane')
   .exitOverride();
 addRunCommand(program);
 addDonorCommand(program);
+addTraceCommand(program);
 
 // A reader that has seen enough, such as `head`, is no failure.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {

@@ -1,8 +1,10 @@
 import { seededRandom } from '../base/random.ts';
 import { ClosedLoop, type Issue, OpenLoop } from '../workload/loops.ts';
-import { SyntheticSource, TraceSource } from '../workload/sources.ts';
+import { TraceSource } from '../workload/replay.ts';
+import { SyntheticSource } from '../workload/sources.ts';
+import type { Traces } from './traces.ts';
 import { blame, type Traffic } from './traffic.ts';
-import type { Pace, Stage } from './workload-options.ts';
+import type { Pace, Stage, TracePlan } from './workload-options.ts';
 
 /** Makes one workload's requests, at the pace of whichever stage it is in. */
 export class Driver {
@@ -13,13 +15,13 @@ export class Driver {
   /** Apart from the source's, so that a change of pace leaves the requests as they were. */
   private readonly randomArrival: () => number;
 
-  constructor(traffic: Traffic, volumeBytes: number, seed: number) {
+  constructor(traffic: Traffic, volumeBytes: number, seed: number, traces: Traces) {
     const { trace, stages } = traffic.plan;
     const { mix } = stages[0];
     this.traffic = traffic;
     this.source = mix
       ? new SyntheticSource(mix, volumeBytes, seededRandom(seed))
-      : new TraceSource(trace as string, volumeBytes);
+      : new TraceSource(traces.get(trace as TracePlan), volumeBytes);
     this.randomArrival = seededRandom(~seed);
     this.closedLoop = new ClosedLoop(traffic.run.clock, this.issue);
     this.openLoop = new OpenLoop(traffic.run.clock, this.issue);
@@ -34,11 +36,6 @@ export class Driver {
   stop(): void {
     this.closedLoop.setDepth(0);
     this.openLoop.setSchedule(undefined);
-  }
-
-  close(): void {
-    this.stop();
-    if (this.source instanceof TraceSource) this.source.close();
   }
 
   private scheduleOf(pace: Pace): (() => number) | undefined {

@@ -8,6 +8,7 @@ import type { ResourcePlan } from './resource-options.ts';
 import type { Report, RunResult } from './results.ts';
 import { Run } from './run.ts';
 import { parseScenario } from './scenario.ts';
+import { Traces } from './traces.ts';
 import { MAX_SEED, type Variant } from './variant.ts';
 
 export interface Progress {
@@ -31,6 +32,7 @@ export interface RunOptions {
 async function runVariant(
   variant: Variant,
   scratch: ScratchFiles,
+  traces: Traces,
   signal: AbortSignal | undefined,
   onProgress: (fraction: number | null) => void,
 ): Promise<RunResult> {
@@ -41,7 +43,7 @@ async function runVariant(
     onProgress(null);
     files.set(resource, await scratch.open(resource, size, signal));
   }
-  return new Run(variant, layouts, files).perform(signal, onProgress);
+  return new Run(variant, layouts, files, traces).perform(signal, onProgress);
 }
 
 /** Runs a scenario and then its `compare` variants. It is a file's path, `-` for stdin, or an object. */
@@ -57,16 +59,21 @@ export async function runScenario(scenario: string | object, options: RunOptions
   const { variants, expectations } = parseScenario(document, chosenSeed);
 
   const scratch = new ScratchFiles();
+  const traces = new Traces();
   const runs: RunResult[] = [];
+  let inForce = variants[0];
   try {
+    for (inForce of variants) await traces.load(inForce, signal);
     for (const [runIndex, variant] of variants.entries()) {
+      inForce = variant;
       const report = (fraction: number | null): void =>
         onProgress({ run: variant.name, runIndex, runCount: variants.length, fraction });
-      runs.push(await runVariant(variant, scratch, signal, report));
+      runs.push(await runVariant(variant, scratch, traces, signal, report));
     }
   } catch (error) {
-    throw locate(error, document, runs.length > 0 ? variants[runs.length].name : undefined);
+    throw locate(error, document, inForce === variants[0] ? undefined : inForce.name);
   } finally {
+    traces.close();
     await scratch.close();
   }
   const results = expectations.map((expectation) => expectation(runs));

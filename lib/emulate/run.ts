@@ -11,6 +11,7 @@ import type { ResourcePlan } from './resource-options.ts';
 import type { RunResult } from './results.ts';
 import { DeviceStation, ModelStation, type Station } from './stations.ts';
 import type { TenantPlan } from './tenant-options.ts';
+import type { Traces } from './traces.ts';
 import { blame, type RunState, Traffic } from './traffic.ts';
 import type { Variant } from './variant.ts';
 import type { WorkloadPlan } from './workload-options.ts';
@@ -24,6 +25,7 @@ export class Run implements RunState {
   isOver = false;
   private readonly variant: Variant;
   private readonly layouts: ReadonlyMap<ResourcePlan, Layout>;
+  private readonly traces: Traces;
   private readonly plane: Plane;
   private readonly recorder: Recorder;
   private readonly stations = new Map<ResourcePlan, Station>();
@@ -36,10 +38,12 @@ export class Run implements RunState {
     variant: Variant,
     layouts: ReadonlyMap<ResourcePlan, Layout>,
     files: ReadonlyMap<ResourcePlan, FileDevice>,
+    traces: Traces,
   ) {
     this.clock = variant.isVirtual ? new ManualClock() : systemClock;
     this.variant = variant;
     this.layouts = layouts;
+    this.traces = traces;
     this.plane = new Plane({ ...variant.plane, clock: this.clock });
     this.recorder = new Recorder(variant, this.clock, this.plane, files);
     this.startMs = this.clock.now();
@@ -86,7 +90,7 @@ export class Run implements RunState {
     } finally {
       this.isOver = true;
       for (const timer of this.timers) clock.clearTimeout(timer);
-      for (const driver of this.drivers) driver.close();
+      for (const driver of this.drivers) driver.stop();
       await Promise.all([
         this.plane.close(),
         ...Array.from(this.stations.values(), (station) => station.stop()),
@@ -116,7 +120,8 @@ export class Run implements RunState {
         ? this.plane.flow(tenant.name, path, { name: `${index}`, weight: plan.weight })
         : undefined;
     const traffic = new Traffic(this, plan, stops, meter, flow);
-    const driver = new Driver(traffic, tenant.volumeBytes, seedFor(variant.seed, `${tenant.name} ${index}`));
+    const seed = seedFor(variant.seed, `${tenant.name} ${index}`);
+    const driver = new Driver(traffic, tenant.volumeBytes, seed, this.traces);
     this.drivers.push(driver);
     for (const stage of plan.stages.filter(({ atMs }) => atMs < plan.stopMs)) {
       this.at(stage.atMs, () => {

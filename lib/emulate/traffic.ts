@@ -3,7 +3,7 @@
 import type { Clock } from '../base/clock.ts';
 import { IsoplaneError } from '../base/errors.ts';
 import type { Flow } from '../enforce/flow.ts';
-import { type IoRequest, TraceSource } from '../workload/sources.ts';
+import type { IoRequest } from '../workload/sources.ts';
 import type { TenantMeter, TokenMeter } from './meters.ts';
 import type { Station, Visit } from './stations.ts';
 import type { Variant } from './variant.ts';
@@ -41,12 +41,11 @@ export function blame(error: unknown, field: WorkloadPlan['field']): unknown {
   return new IsoplaneError(error.code, error.message, { field, cause: error.cause });
 }
 
-/** Finds a missing trace, or an operation with no cost, before anything has run. */
+/** Finds an operation with no cost before anything has run. */
 export function checkTraffic({ tenants }: Variant): void {
-  for (const { workloads, volumeBytes } of tenants) {
-    for (const { trace, field, op, hops, stages } of workloads) {
+  for (const { workloads } of tenants) {
+    for (const { field, op, hops, stages } of workloads) {
       try {
-        if (trace !== undefined) new TraceSource(trace, volumeBytes).close();
         for (const { mix } of stages) {
           const ops = [
             ...(mix && mix.readShare > 0 ? ['read'] : []),
@@ -58,7 +57,7 @@ export function checkTraffic({ tenants }: Variant): void {
           }
         }
       } catch (error) {
-        throw blame(error, trace === undefined ? field : [...field, 'trace']);
+        throw blame(error, field);
       }
     }
   }

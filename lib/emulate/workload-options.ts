@@ -1,11 +1,21 @@
 import { resolve } from 'node:path';
 import { type FieldPath, invalid, refusal } from '../base/errors.ts';
-import { choiceOf, integerOf, listOf, numberOf, objectOf, positive, textOf } from '../base/fields.ts';
+import {
+  choiceOf,
+  integerOf,
+  isRecord,
+  listOf,
+  numberOf,
+  objectOf,
+  positive,
+  textOf,
+} from '../base/fields.ts';
 import { parseBytes, parseDurationMs, parseFraction, parseRate } from '../base/units.ts';
 import { resourceNamed, weightOf } from '../control/options.ts';
 import { parseTimeline } from '../device/model-options.ts';
 import { MAX_WIDTH } from '../enforce/bucket-table.ts';
 import { MAX_WORKLOAD_REQUEST_BYTES, type Mix } from '../workload/sources.ts';
+import { parseTraceOptions, type TraceOptions } from '../workload/trace/options.ts';
 import type { ResourcePlan } from './resource-options.ts';
 
 /** A resource that carries only the request, or only the response, is charged for that message. */
@@ -26,10 +36,14 @@ export interface Stage {
   readonly pace: Pace;
 }
 
+export interface TracePlan extends TraceOptions {
+  readonly path: string;
+}
+
 export interface WorkloadPlan {
   readonly field: FieldPath;
   readonly hops: readonly Hop[];
-  readonly trace: string | undefined;
+  readonly trace: TracePlan | undefined;
   /** What cost functions see in place of `read` or `write`. */
   readonly op: string | undefined;
   readonly weight: number;
@@ -135,6 +149,16 @@ function parseStages(given: WorkloadOptions, field: FieldPath, volumeBytes: numb
   });
 }
 
+/** A path, or `{ file, format, columns }`. */
+function parseTrace(value: unknown, field: FieldPath, directory: string): TracePlan {
+  if (!isRecord(value)) return { path: resolve(directory, textOf(value, field)) };
+  const given = objectOf(value, field, ['file', 'format', 'columns']);
+  return {
+    path: resolve(directory, textOf(given.file, [...field, 'file'])),
+    ...parseTraceOptions(given, field),
+  };
+}
+
 /** Everything about a workload but where it goes. */
 export function parseWorkload(
   given: WorkloadOptions,
@@ -148,8 +172,7 @@ export function parseWorkload(
   if (stopMs <= stages[0].atMs) throw invalid([...field, 'stop'], 'a time after the start', given.stop);
   return {
     field,
-    trace:
-      given.trace === undefined ? undefined : resolve(directory, textOf(given.trace, [...field, 'trace'])),
+    trace: given.trace === undefined ? undefined : parseTrace(given.trace, [...field, 'trace'], directory),
     op: given.op === undefined ? undefined : textOf(given.op, [...field, 'op']),
     weight: weightOf(given.weight ?? 1, [...field, 'weight']),
     timeoutMs:

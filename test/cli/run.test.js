@@ -113,7 +113,7 @@ test.each([
     2,
     /:13: tenants\.shop\.workloads\[0\]\.trace: cannot read .*gone\.csv: no such file/,
   ],
-  ['size: 16 KiB, reads: 70%', 'trace: s.yaml', 2, /:13: .*trace: .*s\.yaml:1: expected 7 fields/],
+  ['size: 16 KiB, reads: 70%', 'trace: s.yaml', 2, /:13: .*trace: .*s\.yaml:\d+: cannot tell the trace/],
   ['outstanding: 4', 'outstanding: 4, rate: 5', 2, /:13: .*rate: give either outstanding or rate/],
   [
     'tenants:',

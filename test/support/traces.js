@@ -1,5 +1,9 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
+import { expect } from 'vitest';
+import { parseTraceOptions } from '../../lib/workload/trace/options.ts';
+import { readRequests } from '../../lib/workload/trace/reader.ts';
+import { scratchFolder } from './process.js';
 
 /** A public trace's path and its known figures. It skips the test if ISOPLANE_TRACES does not hold it. */
 export function publicTrace(context, name) {
@@ -10,4 +14,27 @@ export function publicTrace(context, name) {
     path: join(folder, name),
     expected: JSON.parse(readFileSync(join(folder, 'expected.json'), 'utf8'))[name],
   };
+}
+
+/** Writes a file that lasts as long as the test. */
+export function traceFile(contents, name = 'trace.txt') {
+  const path = join(scratchFolder(), name);
+  writeFileSync(path, contents);
+  return path;
+}
+
+/** Each request as `[atMs, op, volume, offset, bytes]`. `flags` are as a user writes them. */
+export async function requestsIn(contents, { name, onNote, ...flags } = {}) {
+  const options = { ...parseTraceOptions(flags, []), onNote };
+  const requests = [];
+  for await (const request of readRequests(traceFile(contents, name), options))
+    requests.push(Object.values(request));
+  return requests;
+}
+
+export async function expectRefusal(reading, message) {
+  await expect(reading).rejects.toMatchObject({
+    code: 'INVALID_TRACE',
+    message: expect.stringMatching(message),
+  });
 }

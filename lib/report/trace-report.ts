@@ -1,0 +1,60 @@
+import type { TraceSummary } from '../workload/summary.ts';
+import { PAGE_BYTES } from '../workload/trace/limits.ts';
+import { formatCount, formatMs, formatPercent, formatScaled } from './format.ts';
+import { formatTable } from './table.ts';
+
+const LONG_SPANS = [
+  ['days', 86_400_000],
+  ['h', 3_600_000],
+  ['min', 60_000],
+] as const;
+
+function formatSpan(ms: number): string {
+  const span = LONG_SPANS.find(([, unitMs]) => ms >= 2 * unitMs);
+  return span ? `${(ms / span[1]).toFixed(1)} ${span[0]}` : formatMs(ms);
+}
+
+function formatPowerOfTwo(bytes: number): string {
+  const power = Math.floor(Math.log2(bytes) / 10);
+  return `${bytes / 1024 ** power} ${['B', 'KiB', 'MiB', 'GiB'][power]}`;
+}
+
+function describeTime({ durationMs, requestsPerSecond, bytesPerSecond }: TraceSummary): string {
+  if (durationMs === null) return 'no timestamps';
+  if (requestsPerSecond === null || bytesPerSecond === null) return 'every request has the same time';
+  const rates = `${formatCount(requestsPerSecond)} requests/s and ${formatScaled(bytesPerSecond, 'B/s')}`;
+  return `${formatSpan(durationMs)}, at a mean of ${rates}`;
+}
+
+export function formatTraceSummary(summary: TraceSummary): string {
+  const { requests, trims, flushes, uniquePages, outOfOrderRequests } = summary;
+  const share = (count: number): string => formatPercent(count / requests);
+  const part = (count: number): string => `${formatCount(count)} (${share(count)})`;
+  const size = (bytes: number): string => formatScaled(bytes, 'B');
+  const facts = [
+    ['format', summary.columns ? `${summary.format}, read as ${summary.columns}` : summary.format],
+    ['requests', `${formatCount(requests)}, ${size(summary.bytes)}`],
+    ['reads', `${part(summary.reads)}, ${size(summary.readBytes)}`],
+    ['writes', `${part(summary.writes)}, ${size(summary.writeBytes)}`],
+    ...(trims + flushes > 0
+      ? [['not counted', `${formatCount(trims)} trims, ${formatCount(flushes)} flushes`]]
+      : []),
+    ['volumes', formatCount(summary.volumes)],
+    ['page references', formatCount(summary.pageRefs)],
+    ['unique pages', `${formatCount(uniquePages)}, ${size(uniquePages * PAGE_BYTES)}`],
+    ['sequential', part(summary.sequentialRequests)],
+    ['unaligned', part(summary.unalignedRequests)],
+    ['duration', describeTime(summary)],
+    ...(outOfOrderRequests ? [['out of order', part(outOfOrderRequests)]] : []),
+  ];
+  const width = Math.max(...facts.map(([label]) => label.length));
+  const sizes = formatTable(
+    ['size up to', 'requests', 'share'].map((heading) => ({ heading, isNumeric: true })),
+    summary.sizes.map((each) => [
+      formatPowerOfTwo(each.upToBytes),
+      formatCount(each.requests),
+      share(each.requests),
+    ]),
+  );
+  return [...facts.map(([label, fact]) => `${label.padEnd(width)}  ${fact}`), '', ...sizes, ''].join('\n');
+}

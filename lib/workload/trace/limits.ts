@@ -1,0 +1,10 @@
+export const PAGE_BYTES = 4096;
+export const SECTOR_BYTES = 512;
+
+export const MAX_LINE_BYTES = 16 * 1024;
+export const MAX_TITLE_LINES = 50;
+export const MAX_VOLUMES = 2 ** 18;
+export const MAX_NAME_BYTES = 512;
+export const MAX_REQUEST_BYTES = 2 ** 31;
+/** Where a request may end. A double is exact up to here. */
+export const MAX_END_BYTES = 2 ** 53 - 1;

@@ -1,0 +1,122 @@
+import { describe, type FieldPath, invalid, refusal } from '../../base/errors.ts';
+import { hint, objectOf, textOf } from '../../base/fields.ts';
+import { parseBytes } from '../../base/units.ts';
+import { LAYOUT_NAMES } from './layouts.ts';
+import { PAGE_BYTES, SECTOR_BYTES } from './limits.ts';
+import { headingKey, ROLES, type Role } from './table.ts';
+import { NS_IN } from './timestamps.ts';
+
+export const TRACE_FORMATS = [...LAYOUT_NAMES, 'blkparse', 'fio', 'pages', 'csv'] as const;
+export type TraceFormat = (typeof TRACE_FORMATS)[number];
+
+export interface ColumnChoice {
+  /** A heading, or a number from 1. */
+  readonly column: string | number;
+  readonly unit: number | undefined;
+}
+
+/** A role that is not given is looked for in the header, and one that is null is not read. */
+export interface ColumnMap extends Partial<Record<Role, ColumnChoice | null>> {
+  /** The values of the op column, in lower case. */
+  readonly read?: readonly string[];
+  readonly write?: readonly string[];
+}
+
+export interface TraceOptions {
+  /** Detected if not given. */
+  readonly format?: TraceFormat | undefined;
+  readonly columns?: ColumnMap | undefined;
+  /** Told of each title line that is passed over, and of anything that had to be assumed. */
+  readonly onNote?: ((note: string) => void) | undefined;
+}
+
+const MAP_KEYS = [...ROLES, 'read', 'write'] as const;
+
+function unitsOf(spellings: Record<string, number>): ReadonlyMap<string, number> {
+  return new Map(
+    Object.entries(spellings).flatMap(([words, unit]) => words.split(' ').map((word) => [word, unit])),
+  );
+}
+
+/** The first spelling of each unit is the one that is shown. */
+export const TIME_UNITS = unitsOf({
+  's sec secs seconds': NS_IN.s,
+  'ms msec millis milliseconds': NS_IN.ms,
+  'us usec micros microseconds': NS_IN.us,
+  'ns nsec nanos nanoseconds': NS_IN.ns,
+  'filetime 100ns': NS_IN.filetime,
+});
+export const SIZE_UNITS = unitsOf({
+  'bytes byte b': 1,
+  'sectors sector': SECTOR_BYTES,
+  'pages page': PAGE_BYTES,
+  kib: 2 ** 10,
+  mib: 2 ** 20,
+});
+
+function parseUnit(role: Role, text: string, field: FieldPath): number {
+  const isSize = role === 'offset' || role === 'size';
+  if (!isSize && role !== 'time') throw refusal(field, 'only time, offset and size have units');
+  const unit = (isSize ? SIZE_UNITS : TIME_UNITS).get(headingKey(text));
+  if (unit !== undefined) return unit;
+  if (isSize && /^\d/.test(text)) return parseBytes(text, field);
+  throw invalid(
+    field,
+    `a unit: ${isSize ? 'bytes, sectors, pages or a size such as 8KiB' : 's, ms, us, ns or filetime'}`,
+    text,
+  );
+}
+
+function parseChoice(role: Role, text: string, field: FieldPath): ColumnChoice | null {
+  if (text === 'none' && role !== 'offset') return null;
+  const [name, unit, ...rest] = text.split(':').map((part) => part.trim());
+  if (/^0*$/.test(name) || rest.length > 0)
+    throw invalid(field, 'a heading or a column number from 1, and then perhaps :unit', text);
+  return {
+    column: /^\d+$/.test(name) ? Number(name) : name,
+    unit: unit === undefined ? undefined : parseUnit(role, unit, field),
+  };
+}
+
+function entriesIn(text: string, field: FieldPath): Record<string, string> {
+  const entries = text.split(',').map((entry) => {
+    const [, key, value] = /^([^=]+)=(.+)$/.exec(entry) ?? [];
+    if (key === undefined)
+      throw invalid(field, 'entries such as offset=lba:sectors, parted by commas', entry);
+    return [key.trim().toLowerCase(), value];
+  });
+  const repeated = entries.find(([key], i) => entries.findIndex(([other]) => other === key) < i);
+  if (repeated) throw refusal([...field, repeated[0]], 'this is given twice');
+  return Object.fromEntries(entries);
+}
+
+/** From `time=ts:us,offset=3:sectors,read=0,write=1`, or an object with the same keys and values. */
+function parseColumnMap(value: unknown, field: FieldPath): ColumnMap {
+  const given = objectOf(typeof value === 'string' ? entriesIn(value, field) : value, field, MAP_KEYS);
+  const entries = MAP_KEYS.filter((key) => given[key] !== undefined).map((key) => {
+    const place = [...field, key];
+    const entry = given[key];
+    const text = typeof entry === 'number' || typeof entry === 'boolean' ? `${entry}` : textOf(entry, place);
+    if (key !== 'read' && key !== 'write') return [key, parseChoice(key, text.trim(), place)];
+    return [key, text.split('|').map((word) => word.trim().toLowerCase().replace(/^0x/, ''))];
+  });
+  const map: ColumnMap = Object.fromEntries(entries);
+  const both = map.read?.find((word) => map.write?.includes(word));
+  if (both !== undefined) throw refusal(field, `${describe(both)} cannot mean both read and write`);
+  return map;
+}
+
+/** Checks a format and a column map as a user wrote them, under `field`. */
+export function parseTraceOptions(
+  given: { format?: unknown; columns?: unknown },
+  field: FieldPath,
+): TraceOptions {
+  const name = given.format === undefined ? undefined : textOf(given.format, [...field, 'format']);
+  const format = TRACE_FORMATS.find((known) => known === name?.toLowerCase());
+  if (name !== undefined && format === undefined)
+    throw refusal([...field, 'format'], `unknown format ${describe(name)}; ${hint(name, TRACE_FORMATS)}`);
+  if (given.columns === undefined) return { format };
+  if (format !== undefined && format !== 'csv')
+    throw refusal([...field, 'columns'], `the format ${format} has its own columns; give one or the other`);
+  return { format: 'csv', columns: parseColumnMap(given.columns, [...field, 'columns']) };
+}

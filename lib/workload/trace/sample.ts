@@ -1,0 +1,103 @@
+// The first lines of a trace, from which its separator, title, header and format are worked out.
+import { MAX_TITLE_LINES } from './limits.ts';
+import { looksNumeric } from './numbers.ts';
+import { Row, type Separator } from './row.ts';
+
+const SAMPLE_LINES = 250;
+/** In order of preference, where two do equally well. */
+const SEPARATORS: readonly Separator[] = [';', '\t', '|', ',', ' '];
+
+export interface SampleLine {
+  readonly line: number;
+  /** Where it starts in the block. */
+  readonly start: number;
+  readonly text: string;
+  /** Without the empty ones at the end. */
+  readonly fields: readonly string[];
+  readonly fieldCount: number;
+  readonly isComment: boolean;
+}
+
+export interface Sample {
+  readonly name: string;
+  readonly separator: Separator;
+  /** Without the blank ones. */
+  readonly lines: readonly SampleLine[];
+}
+
+/** The start of a trace: a block, and how many lines came before it. */
+export interface Head {
+  readonly name: string;
+  readonly block: Buffer;
+  readonly linesBefore: number;
+}
+
+export function sampleOf({ name, block, linesBefore }: Head, separator: Separator): Sample {
+  const row = new Row(name, separator);
+  const lines: SampleLine[] = [];
+  row.line = linesBefore;
+  for (let next = 0, count = 0; next < block.length && count < SAMPLE_LINES; ) {
+    const start = next;
+    next = row.read(block, start);
+    const isComment = row.isEmpty();
+    if (isComment && !row.text(0).startsWith('#')) continue;
+    if (!isComment) count++;
+    lines.push({
+      line: row.line,
+      start,
+      text: row.lineText(),
+      fields: row.texts(),
+      fieldCount: row.count,
+      isComment,
+    });
+  }
+  return { name, separator, lines };
+}
+
+/** Whether a line is a request, or a damaged one, as opposed to a title or header. */
+export function isRecord({ fields, isComment }: SampleLine, separator: Separator): boolean {
+  if (isComment) return false;
+  const filled = fields.filter((field) => field !== '');
+  const numbers = filled.filter(looksNumeric).length;
+  if (2 * numbers > filled.length || (filled.length === 1 && /^\d\w*$/.test(filled[0]))) return true;
+  // Spaces part the words of a title too, and some of those may be numbers.
+  if (separator === ' ') return looksNumeric(filled[0] ?? '') && 2 * numbers === filled.length;
+  return numbers >= 2 || looksNumeric(filled[0] ?? '');
+}
+
+function numbersIn(lines: readonly SampleLine[]): number {
+  return lines.flatMap(({ fields }) => fields).filter(looksNumeric).length;
+}
+
+/** The sample under the separator that uncovers the most numbers. */
+export function tableSampleOf(head: Head): Sample {
+  const scored = SEPARATORS.map((separator) => {
+    const sample = sampleOf(head, separator);
+    const records = sample.lines.filter((line) => isRecord(line, separator));
+    // A table that is mostly words has no line that passes for a request, but may still have a column map.
+    return { sample, score: numbersIn(records) || Math.sign(numbersIn(sample.lines)) / 2 };
+  });
+  return scored.reduce((best, each) => (each.score > best.score ? each : best)).sample;
+}
+
+/** A sample, cut where its requests begin. */
+export interface Parts {
+  /** The title, comments and header. */
+  readonly preamble: readonly SampleLine[];
+  readonly records: readonly SampleLine[];
+}
+
+export function partsOf({ lines }: Sample, isFirstRecord: (line: SampleLine) => boolean): Parts {
+  const first = lines.findIndex((line) => !line.isComment && isFirstRecord(line));
+  const preamble = first < 0 ? lines : lines.slice(0, first);
+  const isTooLong = preamble.filter(({ isComment }) => !isComment).length > MAX_TITLE_LINES;
+  const records = first < 0 || isTooLong ? [] : lines.slice(first).filter(({ isComment }) => !isComment);
+  return { preamble, records };
+}
+
+/** The commonest value, and the earliest among equals. */
+export function commonest(values: readonly number[]): number {
+  const counts = new Map<number, number>();
+  for (const value of values) counts.set(value, (counts.get(value) ?? 0) + 1);
+  return [...counts].reduce((best, each) => (each[1] > best[1] ? each : best), [0, 0])[0];
+}

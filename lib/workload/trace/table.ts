@@ -1,0 +1,124 @@
+// Any trace with one request a line and a fixed meaning for each column.
+import { describe } from '../../base/errors.ts';
+import { type Batch, FLUSH, READ, TRIM, WRITE } from './batch.ts';
+import { MAX_VOLUMES } from './limits.ts';
+import { FieldCache, Numbering, numberedNames } from './names.ts';
+import { wholeIn } from './numbers.ts';
+import { Parser } from './parser.ts';
+import type { Row } from './row.ts';
+import { Timestamps } from './timestamps.ts';
+
+export const ROLES = ['time', 'op', 'offset', 'size', 'volume', 'host'] as const;
+export type Role = (typeof ROLES)[number];
+/** By their spelling in lower case. */
+export type Ops = ReadonlyMap<string, number>;
+
+export interface Column {
+  /** From 0. */
+  readonly index: number;
+  readonly label: string;
+  /** Nanoseconds for a time, and bytes for an offset or size. */
+  readonly unit: number;
+}
+
+export interface Table {
+  /** With no size, a request is one unit of its offset. With no op, it is a read. */
+  readonly columns: Partial<Record<Role, Column>> & { readonly offset: Column };
+  readonly ops: Ops;
+  readonly leastFields: number;
+  readonly mostFields: number;
+  /** As `headingKey` gives them. A line that repeats them is passed over, so that files can be joined. */
+  readonly headings: readonly string[];
+}
+
+/** Each argument lists spellings, parted by spaces. */
+export function opsOf(reads: string, writes: string, trims = '', flushes = ''): Ops {
+  const lists = [
+    [reads, READ],
+    [writes, WRITE],
+    [trims, TRIM],
+    [flushes, FLUSH],
+  ] as const;
+  return new Map(
+    lists.flatMap(([list, op]) => (list ? list.split(' ').map((word) => [word, op] as const) : [])),
+  );
+}
+
+export const OP_WORDS = opsOf(
+  'read r rs ra rm rd diskread',
+  'write w ws wm wsm wfs wr diskwrite',
+  'trim discard unmap d ds t',
+  'flush sync fsync datasync f fws',
+);
+
+/** A heading without its letter case, spaces and punctuation. */
+export function headingKey(text: string): string {
+  return text
+    .toLowerCase()
+    .replace(/[µμ]/g, 'u')
+    .replace(/[^\p{L}\p{N}]/gu, '');
+}
+
+export class TableParser extends Parser {
+  private readonly table: Table;
+  private readonly ops: FieldCache;
+  private readonly timestamps: Timestamps;
+  private readonly volumes: FieldCache;
+  private readonly hosts: FieldCache;
+  private readonly pairs = new Numbering<number>();
+
+  constructor(row: Row, batch: Batch, table: Table) {
+    super(row, batch);
+    const { time, volume, host } = table.columns;
+    this.table = table;
+    this.ops = new FieldCache((text) => this.opOf(text));
+    this.timestamps = new Timestamps(time?.label ?? 'time', time?.unit ?? 1);
+    this.volumes = numberedNames(volume?.label ?? 'volume');
+    this.hosts = numberedNames(host?.label ?? 'host');
+    if (!time) batch.timing = 'none';
+  }
+
+  protected parseRow(): void {
+    const { row, batch } = this;
+    const { columns, leastFields, mostFields } = this.table;
+    const { time, op, offset, size } = columns;
+    if (!(row.values[offset.index] >= 0) && this.isHeader()) return;
+    if (row.count < leastFields || row.filledCount > mostFields) {
+      const [expected, found] =
+        row.count < leastFields ? [leastFields, row.count] : [mostFields, row.filledCount];
+      throw row.fault(`expected ${expected} fields, got ${found}: ${describe(row.lineText())}`);
+    }
+    const kind = op ? this.ops.get(row, op.index) : READ;
+    if (kind === TRIM || kind === FLUSH) {
+      batch.tally(kind);
+      return;
+    }
+    const start = wholeIn(row, offset.index, offset.label, offset.unit);
+    const bytes = size ? wholeIn(row, size.index, size.label, size.unit) : offset.unit;
+    batch.add(row, time ? this.timestamps.msIn(row, time.index) : 0, kind, this.volumeOf(), start, bytes);
+  }
+
+  private volumeOf(): number {
+    const { row } = this;
+    const { volume, host } = this.table.columns;
+    const number = volume ? this.volumes.get(row, volume.index) : 0;
+    return host ? this.pairs.of(this.hosts.get(row, host.index) * MAX_VOLUMES + number, row) : number;
+  }
+
+  private isHeader(): boolean {
+    const { headings } = this.table;
+    return headings.length > 0 && headings.every((key, i) => headingKey(this.row.text(i)) === key);
+  }
+
+  private opOf(text: string): number {
+    const { ops, columns } = this.table;
+    const op = ops.get(text.toLowerCase().replace(/^0x|[.,]0+$/g, ''));
+    if (op !== undefined) return op;
+    const [read, write] = [READ, WRITE].map(
+      (kind) => [...ops].find(([, each]) => each === kind)?.[0] ?? 'none',
+    );
+    const expected = ops === OP_WORDS ? 'Read or Write' : `${read} (read) or ${write} (write)`;
+    const fix = this.batch.format === 'csv' ? '; name the values, as in --columns read=0,write=1' : '';
+    throw this.row.fault(`${columns.op?.label}: expected ${expected}, got ${describe(text)}${fix}`);
+  }
+}

@@ -1,0 +1,57 @@
+import { gzipSync } from 'node:zlib';
+import { expect, test } from 'vitest';
+import { runCli } from '../support/process.js';
+import { traceFile } from '../support/traces.js';
+
+const TRACE = '7,R,3584,4096,1000000\n7,R,7680,512,3000000\n8,W,4096,8192,2000000\n';
+
+test('--json summarises compressed standard input, and notes go to stderr', () => {
+  const { status, stdout, stderr } = runCli(['trace', '-', '--json'], {
+    input: gzipSync(`Monday\n${TRACE}`),
+  });
+  expect([status, stderr]).toEqual([0, 'isoplane: <stdin>:1: took "Monday" for a title or header\n']);
+  expect(JSON.parse(stdout)).toEqual({
+    version: 1,
+    format: 'alibaba',
+    columns: null,
+    requests: 3,
+    reads: 2,
+    writes: 1,
+    trims: 0,
+    flushes: 0,
+    bytes: 12_800,
+    readBytes: 4608,
+    writeBytes: 8192,
+    pageRefs: 5,
+    uniquePages: 4,
+    volumes: 2,
+    sequentialRequests: 1,
+    unalignedRequests: 2,
+    largestRequestBytes: 8192,
+    sizes: [512, 4096, 8192].map((upToBytes) => ({ upToBytes, requests: 1 })),
+    durationMs: 2000,
+    outOfOrderRequests: 1,
+    requestsPerSecond: 1.5,
+    bytesPerSecond: 6400,
+  });
+});
+
+test('the text says how the columns were read', () => {
+  const { stdout } = runCli(['trace', traceFile(TRACE), '--columns', 'op=2,offset=3:sectors,size=4']);
+  expect(stdout).toMatch(/^format +csv, read as op=2,offset=3:sectors,size=4:bytes\nrequests +3, 12.8 kB\n/);
+  expect(stdout).toMatch(/duration +no timestamps\n.* 8 KiB +1 +33.3%\n$/s);
+});
+
+test('--help has an example', () => {
+  expect(runCli(['trace', '--help']).stdout).toMatch(/--columns.*Example:\n {2}isoplane trace/s);
+});
+
+test.each([
+  ['', [], /<stdin>: the trace is empty/],
+  [`${TRACE}9,R,x,1,1`, [], /<stdin>:4: offset: expected a number/],
+  [TRACE, ['--format', 'fio'], /<stdin>:1: expected the output of fio/],
+  [TRACE, ['--columns', 'offset=lba'], /no column is named "lba"/],
+])('bad input %# exits with 2 and a message', (input, flags, message) => {
+  const { status, stdout, stderr } = runCli(['trace', '-', '--json', ...flags], { input });
+  expect([status, stdout, stderr]).toEqual([2, '', expect.stringMatching(message)]);
+});
