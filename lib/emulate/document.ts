@@ -6,6 +6,12 @@ import { type FieldPath, IsoplaneError, reasonOf } from '../base/errors.ts';
 
 const MAX_FILE_BYTES = 4 * 2 ** 20;
 const MAX_ALIAS_USES = 10_000;
+/** What pasting leaves behind, for which the YAML parser's own words name no cause. */
+const PASTED = [
+  [/^\s*```/, 'remove this Markdown fence'],
+  [/^\s*\/\//, 'a comment starts with #, not //'],
+  [/^ *\u00a0|:\u00a0/, 'this line has a no-break space; type an ordinary one'],
+] as const;
 
 export interface ScenarioDocument {
   readonly value: unknown;
@@ -65,13 +71,16 @@ export async function readDocument(path: string): Promise<ScenarioDocument> {
   const name = path === '-' ? '<stdin>' : path;
   const lineCounter = new LineCounter();
   const options = { lineCounter, merge: true, stringKeys: true, prettyErrors: false };
-  const document = parseDocument(await readText(path, name), options);
+  const text = await readText(path, name);
+  const document = parseDocument(text, options);
   const placeOf = (offset: number): string => `${name}:${lineCounter.linePos(offset).line || 1}`;
   const [fault] = [...document.errors, ...document.warnings];
   if (fault) {
     const problem =
       fault.code === 'MULTIPLE_DOCS' ? 'a file holds one scenario' : fault.message.split('\n')[0];
-    throw unreadable(placeOf(fault.pos[0]), problem.slice(0, 200));
+    const line = text.split('\n')[lineCounter.linePos(fault.pos[0]).line - 1] ?? '';
+    const cause = PASTED.find(([pattern]) => pattern.test(line))?.[1];
+    throw unreadable(placeOf(fault.pos[0]), cause ?? problem.slice(0, 200));
   }
   try {
     return {

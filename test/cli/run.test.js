@@ -137,6 +137,9 @@ test.each([
     2,
     /:14: expect\[0\]\.run: no run is named "other"/,
   ],
+  ['duration: 300ms', '```yaml\nduration: 1s', 2, /:1: remove this Markdown fence/],
+  ['duration: 300ms', '// short\nduration: 1s', 2, /:1: a comment starts with #/],
+  ['duration: 300ms', 'duration:\u00a01s', 2, /:1: this line has a no-break space/],
   [SCENARIO, '', 2, /:1: the scenario is empty/],
   ['4 MiB', '900 TB', 1, /:7: resources\.disk\.device\.file: no space left/],
 ])('bad input %# gets one line with its place', (from, to, code, message) => {

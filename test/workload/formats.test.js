@@ -95,6 +95,16 @@ test('a header that adds a volume to a known format is heeded', async () => {
   expect((await summariseTrace(traceFile(`${MSR_HEADER}\n${MSR}`))).format).toBe('msr');
 });
 
+test('numbers that serve as names or codes may have a point', async () => {
+  const text = '1538323200.0,7.0,8.0,0.0,5.0\n1538323201.0,40.0,1.0,1.0,5';
+  expect(await requestsIn(text)).toEqual(twoRequests(1000, 0));
+});
+
+test('numbers within a text field do not make spaces the separator', async () => {
+  const text = 'note\ttime_ms\top\toffset\tsize\nrun 1 of 2\t0\tr\t3584\t4096\nrun 2 of 2\t1\tw\t20480\t512';
+  expect(await requestsIn(text)).toEqual(twoRequests(1, 0));
+});
+
 test('a title is passed over aloud', async () => {
   const notes = [];
   await requestsIn(`\nMy trace\n${MSR_HEADER}\n${MSR}`, { onNote: (note) => notes.push(note) });
@@ -205,6 +215,12 @@ test.each([
   [`${MSR}\n1,web,0,Read,0,2147483649,1`, /:3: a request may be at most 2 GiB/],
   [`${MSR}\n1,web,0,Read,9007199254740993,1,1`, /:3: a request must end below/],
   [`${MSR}\n1,${'h'.repeat(600)},0,Read,0,1,1`, /:3: Hostname: .* 512 bytes/],
+  [`${MSR}\n#DIV/0!,web,0,Read,0,512,1`, /:3: Timestamp: expected a number/],
+  [`${MSR}\n1,web,n/a,Read,0,512,1`, /:3: DiskNumber: expected a number/],
+  [`${MSR}\n1,"web\n2",0,Read,0,512,1`, /:3: .*a quoted field cannot span lines/],
+  ['time,offset,size\n01/03/2024 10:00,0,512', /:2: time: .*a date such as 2024-03-01/],
+  ['NaN\n1\n2', /:1: page: expected a number/],
+  ['page\nabout 1\n2', /:2: page: expected a number/],
   ['1\n2\n9007199254740993', /:3: a page number must be below 2\^53/],
   ['1\n2\n3 4\n5', /:3: expected one page number/],
   [`1\n${'7'.repeat(300_000)}`, /:2: the line is longer than 16384 bytes/],

@@ -200,7 +200,8 @@ function asTable(
   }
   if (format === 'pages' || (!format && commonest(records.map(({ fields }) => fields.length)) === 1)) {
     const parser = (row: Row, batch: Batch): Parser => new PageListParser(row, batch);
-    return { format: 'pages', sample, first: records[0], titles: preamble, parser };
+    const heading = preamble.findLast(({ text }) => meaningOf(text));
+    return { format: 'pages', sample, ...startOf(parts, heading), parser };
   }
   const header = headerOf(parts, sample);
   if (format === undefined) return detectTable(sample, parts, header);

@@ -32,7 +32,7 @@ export function isFioAction(text: string | undefined): boolean {
 
 export class FioParser extends Parser {
   private readonly actions = new FieldCache((text) => ACTIONS.get(text.toLowerCase()) ?? UNKNOWN);
-  private readonly files = numberedNames('file', true);
+  private readonly files = numberedNames('file', 'path');
   private readonly timestamps = new Timestamps('time', NS_IN.us);
   private hasTimes: boolean;
   private waitedUs = 0;

@@ -14,7 +14,7 @@ export interface Layout {
 }
 
 const MAX_DISKSIM_DEVICE = 2 ** 16;
-const SCSI_OPS = opsOf('28 08 8 88 a8', '2a 0a a 8a aa', '42', '35 91');
+const SCSI_OPS = opsOf('28 8 88 a8', '2a 0a a 8a aa', '42', '35 91');
 
 export const LAYOUTS = {
   msr: {
@@ -38,7 +38,7 @@ export const LAYOUTS = {
     ],
     ops: OP_WORDS,
     // Any log might have these four columns, but only this one has Windows file times.
-    isTypical: ([time]) => /^1\d{17}$|e\+?17$/i.test(time.replace(/[^\de+]/gi, '')),
+    isTypical: ([time]) => /^1\d{17}0?$|e\+?17$/i.test(time.replace(/[^\de+]/gi, '')),
   },
   cloudphysics: {
     columns: [

@@ -108,8 +108,9 @@ export function mapColumns(
   const neededFields = Math.max(...Object.values(columns).map(({ index }) => index + 1));
   const usualFields = commonest(records.map(({ fieldCount }) => fieldCount));
   const width = header ? header.fieldCount : usualFields;
-  const table = {
+  const table: Table = {
     columns,
+    volumeKind: 'name',
     ops: opsFor(map, (op && headings[op.index]) ?? ''),
     leastFields: Math.max(
       neededFields,

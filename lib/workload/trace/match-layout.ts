@@ -2,9 +2,9 @@
 import { meaningOf } from './headings.ts';
 import { LAYOUT_NAMES, LAYOUTS, type Layout, type LayoutName } from './layouts.ts';
 import { SECTOR_BYTES } from './limits.ts';
-import { looksNumeric } from './numbers.ts';
+import { looksNumeric, plainCode } from './numbers.ts';
 import { commonest, type SampleLine } from './sample.ts';
-import { type Column, headingKey, type Table } from './table.ts';
+import { type Column, headingKey, opKey, type Table } from './table.ts';
 import { NS_IN } from './timestamps.ts';
 
 export interface Match {
@@ -41,9 +41,10 @@ export function placeLayout(
     return role ? [[role, { index, label, unit: isInMs ? NS_IN.ms : usualUnit }]] : [];
   });
   const leastFields = Math.max(...indexes) + 1;
-  const table = {
+  const table: Table = {
     columns: Object.fromEntries(entries) as unknown as Table['columns'],
     ops: layout.ops,
+    volumeKind: 'number',
     leastFields,
     mostFields: layout.allowsMoreFields ? Number.POSITIVE_INFINITY : Math.max(leastFields, keys.length),
     headings: header ? keys : usualKeys,
@@ -56,14 +57,14 @@ function fits(
   { fields, fieldCount }: SampleLine,
   isHinted: boolean,
 ): boolean {
-  const { time, op, offset, size } = table.columns;
+  const { time, op, offset, size, volume } = table.columns;
   const layout: Layout = LAYOUTS[format];
   return (
     fieldCount >= table.leastFields &&
     fields.length <= table.mostFields &&
-    [time, offset, size].every((column) => !column || looksNumeric(fields[column.index] ?? '')) &&
-    (!op || table.ops.has((fields[op.index] ?? '').toLowerCase().replace(/^0x/, ''))) &&
-    (isHinted || (layout.isTypical?.(indexes.map((index) => fields[index] ?? '')) ?? true))
+    [time, offset, size, volume].every((column) => !column || looksNumeric(fields[column.index] ?? '')) &&
+    (!op || table.ops.has(opKey(fields[op.index] ?? ''))) &&
+    (isHinted || (layout.isTypical?.(indexes.map((index) => plainCode(fields[index] ?? ''))) ?? true))
   );
 }
 

@@ -1,5 +1,7 @@
 // Text fields that repeat, such as operations and volumes, as small numbers.
+import { describe } from '../../base/errors.ts';
 import { MAX_NAME_BYTES, MAX_VOLUMES } from './limits.ts';
+import { looksNumeric, plainCode } from './numbers.ts';
 import type { Row } from './row.ts';
 
 const SLOTS = 2 ** 14;
@@ -49,11 +51,14 @@ export class Numbering<Key> {
   }
 }
 
-export function numberedNames(label: string, isCaseSensitive = false): FieldCache {
+/** A `path` is taken exactly as it is. In a `name`, letter case and the form of a number do not matter. */
+export function numberedNames(label: string, kind: 'path' | 'name' | 'number'): FieldCache {
   const numbering = new Numbering<string>();
   return new FieldCache((text, row) => {
     if (text === '' || Buffer.byteLength(text) > MAX_NAME_BYTES)
       throw row.fault(`${label}: expected a name or number of 1 to ${MAX_NAME_BYTES} bytes`);
-    return numbering.of(isCaseSensitive ? text : text.toLowerCase(), row);
+    if (kind === 'number' && !looksNumeric(text))
+      throw row.fault(`${label}: expected a number, got ${describe(text)}`);
+    return numbering.of(kind === 'path' ? text : plainCode(text.normalize('NFKC').toLowerCase()), row);
   });
 }

@@ -17,6 +17,12 @@ export function looksNumeric(text: string): boolean {
   return DECIMAL.test(text.replace(/^-/, '')) || GROUPED.test(text) || HEX.test(text);
 }
 
+/** `7` for `07`, `7.0` or `7E+00`, where a number serves as a name or a code. Other text is unchanged. */
+export function plainCode(text: string): string {
+  const value = /^\d+([.,]\d+)?(e\+?\d+)?$/i.test(text) ? Number(text.replace(',', '.')) : Number.NaN;
+  return Number.isSafeInteger(value) && !/^\d{1,3}[.,]\d{3}$/.test(text) ? `${value}` : text;
+}
+
 /** Whether the mark in `1,234` or `1.234` parts thousands; undefined if there is no telling. */
 function partsThousands(text: string, separator: Separator, isWhole: boolean): boolean | undefined {
   const isComma = text.includes(',');

@@ -3,7 +3,7 @@ import { hint, objectOf, textOf } from '../../base/fields.ts';
 import { parseBytes } from '../../base/units.ts';
 import { LAYOUT_NAMES } from './layouts.ts';
 import { PAGE_BYTES, SECTOR_BYTES } from './limits.ts';
-import { headingKey, ROLES, type Role } from './table.ts';
+import { headingKey, opKey, ROLES, type Role } from './table.ts';
 import { NS_IN } from './timestamps.ts';
 
 export const TRACE_FORMATS = [...LAYOUT_NAMES, 'blkparse', 'fio', 'pages', 'csv'] as const;
@@ -45,6 +45,7 @@ export const TIME_UNITS = unitsOf({
   'us usec micros microseconds': NS_IN.us,
   'ns nsec nanos nanoseconds': NS_IN.ns,
   'filetime 100ns': NS_IN.filetime,
+  days: 86_400 * NS_IN.s,
 });
 export const SIZE_UNITS = unitsOf({
   'bytes byte b': 1,
@@ -62,7 +63,7 @@ function parseUnit(role: Role, text: string, field: FieldPath): number {
   if (isSize && /^\d/.test(text)) return parseBytes(text, field);
   throw invalid(
     field,
-    `a unit: ${isSize ? 'bytes, sectors, pages or a size such as 8KiB' : 's, ms, us, ns or filetime'}`,
+    `a unit: ${isSize ? 'bytes, sectors, pages or a size such as 8KiB' : 's, ms, us, ns, filetime or days'}`,
     text,
   );
 }
@@ -98,7 +99,7 @@ function parseColumnMap(value: unknown, field: FieldPath): ColumnMap {
     const entry = given[key];
     const text = typeof entry === 'number' || typeof entry === 'boolean' ? `${entry}` : textOf(entry, place);
     if (key !== 'read' && key !== 'write') return [key, parseChoice(key, text.trim(), place)];
-    return [key, text.split('|').map((word) => word.trim().toLowerCase().replace(/^0x/, ''))];
+    return [key, text.split('|').map((word) => opKey(word.trim()))];
   });
   const map: ColumnMap = Object.fromEntries(entries);
   const both = map.read?.find((word) => map.write?.includes(word));

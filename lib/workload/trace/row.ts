@@ -9,6 +9,11 @@ const SPACE = 0x20;
 const QUOTE = 0x22;
 const ZERO = 0x30;
 const NO_BYTE = -1;
+const HASH = 0x23;
+const STAR = 0x2a;
+
+/** What spreadsheets and scripts write in place of a number that they do not have. */
+export const LOST_NUMBER = /^(#[A-Z/0]+[!?]|#?N\/?A|NaN|-?inf(inity)?|null)$/i;
 
 export function traceFault(place: string, problem: string): IsoplaneError {
   return new IsoplaneError('INVALID_TRACE', `${place}: ${problem}`);
@@ -119,9 +124,9 @@ export class Row {
     if (this.filledCount === 0) return true;
     if (this.values[0] >= 0) return false;
     const first = this.bytes[this.starts[0]];
-    if (first === 0x23) return true;
+    if (first === HASH) return !LOST_NUMBER.test(this.text(0));
     // Beyond ASCII, it may be a no-break space, or the byte order mark of a file that was appended.
-    return this.filledCount === 1 && (first === 0x2a || first > 0x7f) && /^\*?$/.test(this.text(0));
+    return this.filledCount === 1 && (first === STAR || first > 0x7f) && /^\*?$/.test(this.text(0));
   }
 
   fault(problem: string): IsoplaneError {

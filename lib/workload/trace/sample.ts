@@ -1,11 +1,11 @@
 // The first lines of a trace, from which its separator, title, header and format are worked out.
 import { MAX_TITLE_LINES } from './limits.ts';
 import { looksNumeric } from './numbers.ts';
-import { Row, type Separator } from './row.ts';
+import { LOST_NUMBER, Row, type Separator } from './row.ts';
 
 const SAMPLE_LINES = 250;
 /** In order of preference, where two do equally well. */
-const SEPARATORS: readonly Separator[] = [';', '\t', '|', ',', ' '];
+const MARKS: readonly Separator[] = [';', '\t', '|', ','];
 
 export interface SampleLine {
   readonly line: number;
@@ -59,7 +59,9 @@ export function isRecord({ fields, isComment }: SampleLine, separator: Separator
   if (isComment) return false;
   const filled = fields.filter((field) => field !== '');
   const numbers = filled.filter(looksNumeric).length;
-  if (2 * numbers > filled.length || (filled.length === 1 && /^\d\w*$/.test(filled[0]))) return true;
+  if (2 * numbers > filled.length) return true;
+  if (filled.length === 1 && (/^\p{Nd}[\p{L}\p{Nd}]*$/u.test(filled[0]) || LOST_NUMBER.test(filled[0])))
+    return true;
   // Spaces part the words of a title too, and some of those may be numbers.
   if (separator === ' ') return looksNumeric(filled[0] ?? '') && 2 * numbers === filled.length;
   return numbers >= 2 || looksNumeric(filled[0] ?? '');
@@ -69,15 +71,26 @@ function numbersIn(lines: readonly SampleLine[]): number {
   return lines.flatMap(({ fields }) => fields).filter(looksNumeric).length;
 }
 
+function scored(head: Head, separator: Separator): { sample: Sample; records: number; score: number } {
+  const sample = sampleOf(head, separator);
+  const records = sample.lines.filter((line) => isRecord(line, separator));
+  // A table that is mostly words has no line that passes for a request, but may still have a column map.
+  return {
+    sample,
+    records: records.length,
+    score: numbersIn(records) || Math.sign(numbersIn(sample.lines)) / 2,
+  };
+}
+
 /** The sample under the separator that uncovers the most numbers. */
 export function tableSampleOf(head: Head): Sample {
-  const scored = SEPARATORS.map((separator) => {
-    const sample = sampleOf(head, separator);
-    const records = sample.lines.filter((line) => isRecord(line, separator));
-    // A table that is mostly words has no line that passes for a request, but may still have a column map.
-    return { sample, score: numbersIn(records) || Math.sign(numbersIn(sample.lines)) / 2 };
-  });
-  return scored.reduce((best, each) => (each.score > best.score ? each : best)).sample;
+  const marked = MARKS.map((mark) => scored(head, mark)).reduce((best, each) =>
+    each.score > best.score ? each : best,
+  );
+  const spaced = scored(head, ' ');
+  // Spaces also uncover the numbers within a text field, so they win only where no mark makes a table.
+  const isTable = marked.score > 1.5 * Math.max(marked.records, spaced.records);
+  return isTable || marked.score >= spaced.score ? marked.sample : spaced.sample;
 }
 
 /** A sample, cut where its requests begin. */

@@ -3,7 +3,7 @@ import { describe } from '../../base/errors.ts';
 import { type Batch, FLUSH, READ, TRIM, WRITE } from './batch.ts';
 import { MAX_VOLUMES } from './limits.ts';
 import { FieldCache, Numbering, numberedNames } from './names.ts';
-import { wholeIn } from './numbers.ts';
+import { plainCode, wholeIn } from './numbers.ts';
 import { Parser } from './parser.ts';
 import type { Row } from './row.ts';
 import { Timestamps } from './timestamps.ts';
@@ -25,6 +25,7 @@ export interface Table {
   /** With no size, a request is one unit of its offset. With no op, it is a read. */
   readonly columns: Partial<Record<Role, Column>> & { readonly offset: Column };
   readonly ops: Ops;
+  readonly volumeKind: 'name' | 'number';
   readonly leastFields: number;
   readonly mostFields: number;
   /** As `headingKey` gives them. A line that repeats them is passed over, so that files can be joined. */
@@ -51,6 +52,11 @@ export const OP_WORDS = opsOf(
   'flush sync fsync datasync f fws',
 );
 
+/** An operation as `Ops` spells it. */
+export function opKey(text: string): string {
+  return plainCode(text.toLowerCase().replace(/^0x/, ''));
+}
+
 /** A heading without its letter case, spaces and punctuation. */
 export function headingKey(text: string): string {
   return text
@@ -73,8 +79,8 @@ export class TableParser extends Parser {
     this.table = table;
     this.ops = new FieldCache((text) => this.opOf(text));
     this.timestamps = new Timestamps(time?.label ?? 'time', time?.unit ?? 1);
-    this.volumes = numberedNames(volume?.label ?? 'volume');
-    this.hosts = numberedNames(host?.label ?? 'host');
+    this.volumes = numberedNames(volume?.label ?? 'volume', table.volumeKind);
+    this.hosts = numberedNames(host?.label ?? 'host', 'name');
     if (!time) batch.timing = 'none';
   }
 
@@ -86,7 +92,9 @@ export class TableParser extends Parser {
     if (row.count < leastFields || row.filledCount > mostFields) {
       const [expected, found] =
         row.count < leastFields ? [leastFields, row.count] : [mostFields, row.filledCount];
-      throw row.fault(`expected ${expected} fields, got ${found}: ${describe(row.lineText())}`);
+      const text = row.lineText();
+      const cause = text.split('"').length % 2 === 0 ? '; a quoted field cannot span lines' : '';
+      throw row.fault(`expected ${expected} fields, got ${found}: ${describe(text)}${cause}`);
     }
     const kind = op ? this.ops.get(row, op.index) : READ;
     if (kind === TRIM || kind === FLUSH) {
@@ -112,7 +120,7 @@ export class TableParser extends Parser {
 
   private opOf(text: string): number {
     const { ops, columns } = this.table;
-    const op = ops.get(text.toLowerCase().replace(/^0x|[.,]0+$/g, ''));
+    const op = ops.get(opKey(text));
     if (op !== undefined) return op;
     const [read, write] = [READ, WRITE].map(
       (kind) => [...ops].find(([, each]) => each === kind)?.[0] ?? 'none',

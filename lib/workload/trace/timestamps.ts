@@ -4,7 +4,7 @@ import type { Row } from './row.ts';
 
 export const NS_IN = { ns: 1, filetime: 100, us: 1e3, ms: 1e6, s: 1e9 } as const;
 
-const DATE = /^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d(?::\d\d)?)(?:[.,](\d+))? ?(Z|[+-]\d\d:?\d\d)?$/i;
+const DATE = /^(\d{4}[-/]\d\d[-/]\d\d)[T ](\d\d:\d\d(?::\d\d)?)(?:[.,](\d+))? ?(Z|[+-]\d\d:?\d\d)?$/i;
 const LOW_DIGITS = 9;
 const LOW_SPAN = 1e9;
 const MAX_DIGITS = 20;
@@ -88,8 +88,13 @@ export class Timestamps {
 
   private plainly(row: Row, field: number): string {
     const [, day, time, digits = '', zone = 'Z'] = DATE.exec(row.text(field)) ?? [];
-    const dateMs = day === undefined ? Number.NaN : Date.parse(`${day}T${time}${zone}`);
+    const dateMs = day === undefined ? Number.NaN : Date.parse(`${day.replaceAll('/', '-')}T${time}${zone}`);
     if (dateMs >= 0 && this.unitNs === NS_IN.s) return `${dateMs / 1000}.${digits}`;
+    if (row.text(field).includes(':')) {
+      const expected =
+        this.unitNs === NS_IN.s ? 'a number, or a date such as 2024-03-01 10:00:00' : 'a number';
+      throw row.fault(`${this.label}: expected ${expected}, got ${describe(row.text(field))}`);
+    }
     const { whole, fraction } = decimalIn(row, field, this.label, false);
     return `${whole || 0}.${fraction}`;
   }
