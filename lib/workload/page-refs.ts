@@ -1,11 +1,11 @@
 // A trace as the 4 KiB pages that it touches.
 import { endianness } from 'node:os';
-import type { Batch } from './trace/batch.ts';
+import { BATCH_REQUESTS, type Batch } from './trace/batch.ts';
 import { PAGE_BYTES } from './trace/limits.ts';
 import type { TraceOptions } from './trace/options.ts';
 import { readBatches } from './trace/reader.ts';
 
-const BATCH_KEYS = 2 ** 16;
+const BATCH_KEYS = BATCH_REQUESTS;
 const WORD_SPAN = 2 ** 32;
 /** A request ends below 2^53, so its pages need 41 bits. A page list needs more, but has one volume. */
 const VOLUME_SHIFT_IN_HIGH_WORD = 41 - 32;
@@ -23,9 +23,24 @@ export class PageKeys {
 
   /** Each array is valid until the next is asked for. */
   *of(batch: Batch): Iterable<BigUint64Array> {
+    if (batch.format === 'pages') {
+      yield this.keys.subarray(0, this.fillFromPageList(batch));
+      return;
+    }
     this.request = this.pagesDone = 0;
     for (let count = this.fill(batch); count > 0; count = this.fill(batch))
       yield this.keys.subarray(0, count);
+  }
+
+  /** Each request is one whole page of one volume, so the batch fits and there is nothing to work out. */
+  private fillFromPageList({ count, offsets }: Batch): number {
+    const { words } = this;
+    for (let i = 0; i < count; i++) {
+      const page = offsets[i] / PAGE_BYTES;
+      words[2 * i + LOW_WORD] = page >>> 0;
+      words[2 * i + HIGH_WORD] = page / WORD_SPAN;
+    }
+    return count;
   }
 
   private fill({ count: requests, offsets, sizes, volumes }: Batch): number {

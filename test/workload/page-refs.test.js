@@ -34,6 +34,10 @@ test('page numbers stay exact up to 2^53', async () => {
   expect(await keysOf(pages.join('\n'))).toEqual(pages);
 });
 
+test('blocks of the shortest lines lose nothing', async () => {
+  expect((await keysOf(`${'7\n'.repeat(2 ** 17)}8`)).indexOf(8n)).toBe(2 ** 17);
+});
+
 test('a page set counts what a Set does', () => {
   const key = fc.tuple(fc.bigInt(0n, 300n), fc.bigInt(0n, 55n)).map(([value, shift]) => value << shift);
   fc.assert(

@@ -7,8 +7,8 @@ export const WRITE = 1;
 export const TRIM = 2;
 export const FLUSH = 3;
 
-/** The shortest line is a digit and its end. */
-export const BATCH_REQUESTS = BLOCK_BYTES / 2 + 1;
+/** The shortest line is a digit and its end, which the last line of a block may have had added. */
+export const BATCH_REQUESTS = Math.floor((BLOCK_BYTES + 1) / 2);
 
 /** The reads and writes of one block of text, by column, and what is known of the trace so far. */
 export class Batch {
