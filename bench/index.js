@@ -1,9 +1,20 @@
-// Runs the named benchmarks, or all that need no disk, each in a process of its own.
+// Runs the named benchmarks, or all of these, each in a process of its own.
 import { spawnSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { printMachine } from './support/summary.js';
 
-const ALL = ['admission', 'queue', 'memory', 'controller', 'allocators', 'emulator', 'cluster', 'middleware'];
+const ALL = [
+  'admission',
+  'queue',
+  'memory',
+  'controller',
+  'allocators',
+  'emulator',
+  'cluster',
+  'middleware',
+  'cache',
+  'donor',
+];
 const names = process.argv.length > 2 ? process.argv.slice(2) : ALL;
 const unknown = names.find((name) => !ALL.includes(name));
 if (unknown !== undefined) {

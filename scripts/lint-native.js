@@ -1,20 +1,34 @@
-// Runs clang-format and clang-tidy over native/.
-import { spawnSync } from 'node:child_process';
+// Runs clang-format and clang-tidy over the C++.
+import { spawn } from 'node:child_process';
 import { readdirSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
 
-const files = readdirSync('native', { recursive: true })
-  .filter((name) => /\.(cc|h)$/.test(name))
-  .map((name) => `native/${name}`);
+const files = ['native', 'test', 'bench'].flatMap((folder) =>
+  readdirSync(folder, { recursive: true })
+    .filter((name) => /\.(cc|h)$/.test(name))
+    .map((name) => `${folder}/${name}`),
+);
 const flags = [
   ...['-std=gnu++20', '-Inative', '-DNAPI_VERSION=8', '-DNAPI_CPP_EXCEPTIONS'],
   ...['-isystem', 'node_modules/node-addon-api', '-isystem', 'node_modules/node-api-headers/include'],
 ];
-
-for (const [tool, ...args] of [
+const commands = [
   ['clang-format', '--dry-run', '--Werror', ...files],
-  ['clang-tidy', '--quiet', ...files.filter((name) => name.endsWith('.cc')), '--', ...flags],
-]) {
-  const { status, error } = spawnSync(tool, args, { stdio: 'inherit' });
-  if (error) console.error(`${tool} could not be run: ${error.message}`);
-  if (status !== 0) process.exit(1);
+  ...files
+    .filter((name) => name.endsWith('.cc'))
+    .map((name) => ['clang-tidy', '--quiet', name, '--', ...flags]),
+];
+
+async function work() {
+  while (commands.length > 0) {
+    const [tool, ...args] = commands.shift();
+    const status = await new Promise((resolve) => {
+      spawn(tool, args, { stdio: 'inherit' })
+        .on('error', (error) => console.error(`${tool} could not be run: ${error.message}`))
+        .on('close', resolve);
+    });
+    if (status !== 0) process.exitCode = 1;
+  }
 }
+
+await Promise.all(Array.from({ length: availableParallelism() }, work));

@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { type ErrorCode, IsoplaneError } from '../base/errors.ts';
 import { printable } from '../report/format.ts';
+import { addCacheCommand } from './cache.ts';
 import { addDonorCommand } from './donor.ts';
 import { addRunCommand } from './run.ts';
 import { addTraceCommand } from './trace.ts';
@@ -22,8 +23,9 @@ const program = new Command('isoplane')
   .addHelpText('after', '\nExample:\n  isoplane run scenario.yaml --json')
   .exitOverride();
 addRunCommand(program);
-addDonorCommand(program);
 addTraceCommand(program);
+addCacheCommand(program);
+addDonorCommand(program);
 
 // A reader that has seen enough, such as `head`, is no failure.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {

@@ -1,16 +1,12 @@
-import { type Command, InvalidArgumentError } from 'commander';
+import type { Command } from 'commander';
 import { type Progress, runScenario } from '../emulate/run-scenario.ts';
 import { MAX_SEED } from '../emulate/variant.ts';
 import { ProgressLine } from '../report/progress.ts';
 import { formatReport } from '../report/run-report.ts';
-
-function parseSeed(text: string): number {
-  if (/^\d+$/.test(text) && Number(text) <= MAX_SEED) return Number(text);
-  throw new InvalidArgumentError(`Expected a whole number from 0 to ${MAX_SEED}.`);
-}
+import { wholeNumber } from './flags.ts';
 
 function describeProgress({ run, runIndex, runCount, fraction }: Progress): string {
-  const state = fraction === null ? 'filling the scratch file' : `${Math.floor(100 * fraction)}%`;
+  const state = fraction === null ? 'preparing the devices' : `${Math.floor(100 * fraction)}%`;
   return `run ${runIndex + 1} of ${runCount}, ${run}: ${state}`;
 }
 
@@ -28,7 +24,7 @@ export function addRunCommand(program: Command): void {
     .command('run')
     .description('run a scenario and its compare variants, and show who got what')
     .argument('<scenario>', 'a YAML or JSON file, or - for stdin')
-    .option('--seed <n>', "use this seed in place of the scenario's", parseSeed)
+    .option('--seed <n>', "use this seed in place of the scenario's", wholeNumber(0, MAX_SEED))
     .option('--json', 'print one JSON document')
     .addHelpText('after', '\nExample:\n  isoplane run node_modules/isoplane/examples/noisy-neighbour.yaml')
     .action(run);

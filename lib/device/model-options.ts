@@ -96,3 +96,9 @@ export function parseModel(
     })),
   };
 }
+
+/** A model that stands behind no resource. Its tokens are bytes unless it says otherwise. */
+export function parseDeviceModel(value: unknown, field: FieldPath): Model {
+  const cost = parseCost({ perByte: 1 }, field, 'device');
+  return parseModel(value, field, { name: 'device', knownCapacity: undefined, cost });
+}

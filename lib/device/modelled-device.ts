@@ -2,9 +2,8 @@ import { type Clock, clockOf } from '../base/clock.ts';
 import { integerOf, objectOf } from '../base/fields.ts';
 import { allOnceSettled } from '../base/parallel.ts';
 import { seededRandom } from '../base/random.ts';
-import { parseCost } from '../enforce/cost.ts';
 import { Calls, checkRange, type Device, deviceOf } from './device.ts';
-import { type Model, parseModel } from './model-options.ts';
+import { type Model, parseDeviceModel } from './model-options.ts';
 import { ModelledServer } from './modelled-server.ts';
 
 export interface ModelledDeviceOptions {
@@ -43,11 +42,10 @@ export class ModelledDevice implements Device {
   constructor(below: Device, options: Omit<ModelledDeviceOptions, 'model'>, model: Model);
   constructor(below: Device, options: Partial<ModelledDeviceOptions>, model?: Model) {
     const given = objectOf(options, [], ['model', 'seed', 'clock']);
-    const cost = parseCost({ perByte: 1 }, ['model'], 'device');
     this.#below = deviceOf(below, ['device']);
     this.size = below.size;
     this.#server = new ModelledServer(
-      model ?? parseModel(given.model, ['model'], { name: 'device', knownCapacity: undefined, cost }),
+      model ?? parseDeviceModel(given.model, ['model']),
       below.size,
       seededRandom(integerOf(given.seed ?? 1, ['seed'], -(2 ** 31), 2 ** 32 - 1)),
     );

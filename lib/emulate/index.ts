@@ -3,6 +3,7 @@ export type { Loss } from '../overhead/paired.ts';
 export type {
   ExpectationResult,
   GuaranteeResult,
+  LayerResult,
   PlacementResult,
   Report,
   ResourceResult,

@@ -8,10 +8,10 @@ export function applyOverrides(base: unknown, overrides: unknown, field: FieldPa
   if (!isRecord(base) || !isRecord(overrides)) return overrides;
   if (field.length > MAX_DEPTH) throw refusal(field.slice(0, 2), `it is nested over ${MAX_DEPTH} deep`);
   const merged = new Map(Object.entries(base));
-  if (field.at(-1) === 'device') {
-    // A device is one or the other, so naming one kind drops the other.
-    if (overrides.model) merged.delete('file');
-    if (overrides.file) merged.delete('model');
+  if (field.at(-1) === 'device' && !(merged.has('file') && merged.has('model'))) {
+    // Naming the other kind of device replaces this one, unless both are named.
+    if (overrides.model && !overrides.file) merged.delete('file');
+    if (overrides.file && !overrides.model) merged.delete('model');
   }
   for (const [key, value] of Object.entries(overrides)) {
     if (value === null) merged.delete(key);

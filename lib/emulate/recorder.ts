@@ -1,6 +1,6 @@
 import type { Clock } from '../base/clock.ts';
 import type { Plane } from '../control/plane.ts';
-import type { FileDevice } from '../device/file-device.ts';
+import type { Equipment } from './equipment.ts';
 import { TenantMeter, TokenMeters } from './meters.ts';
 import type { ResourcePlan } from './resource-options.ts';
 import type { ResourceResult, RunResult, Sample, TenantResult } from './results.ts';
@@ -23,19 +23,20 @@ export class Recorder {
   private readonly variant: Variant;
   private readonly clock: Clock;
   private readonly plane: Plane;
-  private readonly files: ReadonlyMap<ResourcePlan, FileDevice>;
+  private readonly equipment: Equipment;
   private readonly tenants: Map<TenantPlan, { meter: TenantMeter; spans: Span[] }>;
   private readonly currentSpans = new Map<Traffic, Span>();
   private readonly timeline: Sample[] = [];
   private readonly startMs: number;
   private warmMs: number;
 
-  constructor(variant: Variant, clock: Clock, plane: Plane, files: ReadonlyMap<ResourcePlan, FileDevice>) {
+  constructor(variant: Variant, plane: Plane, equipment: Equipment) {
+    const { clock } = equipment;
     const { tenants } = variant;
     this.variant = variant;
     this.clock = clock;
     this.plane = plane;
-    this.files = files;
+    this.equipment = equipment;
     this.tenants = new Map(
       tenants.map((tenant) => [tenant, { meter: new TenantMeter(tenants.length), spans: [] }]),
     );
@@ -58,6 +59,7 @@ export class Recorder {
   endWarmup(): void {
     this.warmMs = this.clock.now();
     this.totals.endWarmup();
+    this.equipment.startCounting();
     for (const { meter, spans } of this.tenants.values()) {
       meter.endWarmup();
       for (const span of spans) span.endWarmup();
@@ -78,12 +80,15 @@ export class Recorder {
   finish(): RunResult {
     const { name, isVirtual, seed, resources, tenants } = this.variant;
     const durationMs = this.clock.now() - this.warmMs;
-    const hasModel = [...this.totals.keys()].some(({ model }) => model !== undefined);
-    const ifAnyFile = hasModel ? 'mixed' : 'measured';
+    const hasModel = [...this.totals.keys()].some(
+      ({ model, layers }) => model ?? layers.some(({ isModelled }) => isModelled),
+    );
+    const { files, stacks } = this.equipment;
+    const ifAnyIsReal = hasModel ? 'mixed' : 'measured';
     this.sample();
     return {
       name,
-      basis: this.files.size > 0 ? ifAnyFile : 'modelled',
+      basis: !isVirtual && files.size + stacks.size > 0 ? ifAnyIsReal : 'modelled',
       clock: isVirtual ? 'virtual' : 'real',
       seed,
       durationMs,
@@ -97,11 +102,12 @@ export class Recorder {
     const enforced = this.variant.enforced.has(resource);
     const { capacity } = this.timeline[this.timeline.length - 1];
     return {
-      device: resource.file ? 'file' : (resource.model?.name ?? null),
-      direct: this.files.get(resource)?.isDirect ?? null,
+      device: resource.model?.name ?? (resource.file ? 'file' : null),
+      direct: this.equipment.files.get(resource)?.isDirect ?? null,
       enforced,
       capacity: resource.knownCapacity ?? (enforced ? capacity[resource.name] : null),
       used: this.totals.tokensOf(resource) / seconds,
+      layers: this.equipment.stacks.get(resource)?.results() ?? [],
     };
   }
 

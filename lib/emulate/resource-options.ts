@@ -3,6 +3,8 @@ import { type FieldPath, refusal } from '../base/errors.ts';
 import { booleanOf, objectOf, pick, textOf } from '../base/fields.ts';
 import { parseResource, RESOURCE_KEYS, type ResourceOptions, type ResourceSpec } from '../control/options.ts';
 import { type Model, parseModel } from '../device/model-options.ts';
+import type { LayerPlan } from './layers/layer.ts';
+import { parseLayers } from './layers/parse.ts';
 
 export interface FilePlan {
   readonly directory: string | undefined;
@@ -14,7 +16,11 @@ export interface ResourcePlan extends ResourceSpec {
   readonly options: ResourceOptions;
   readonly field: FieldPath;
   readonly file: FilePlan | undefined;
+  /** With a file as well, it sets the file's pace. */
   readonly model: Model | undefined;
+  /** Top first. */
+  readonly layers: readonly LayerPlan[];
+  readonly isPreloaded: boolean;
 }
 
 export const SCENARIO_RESOURCE_KEYS = [...RESOURCE_KEYS, 'device'] as const;
@@ -42,13 +48,20 @@ export function parseResourcePlan(
   if (given.device === undefined && spec.knownCapacity === undefined) {
     throw refusal(place, 'capacity "auto" needs a device to measure, such as { file: {} } or { model: ssd }');
   }
-  const { file, model } = objectOf(given.device ?? { model: {} }, place, ['file', 'model']);
-  if ((file === undefined) === (model === undefined)) throw refusal(place, 'give either file or model');
+  const { file, model, layers, preload } = objectOf(given.device ?? { model: {} }, place, [
+    'file',
+    'model',
+    'layers',
+    'preload',
+  ]);
+  if (file === undefined && model === undefined) throw refusal(place, 'give a file, a model, or both');
   return {
     ...spec,
     options,
     field,
     file: file === undefined ? undefined : parseFile(file, [...place, 'file'], directory),
     model: model === undefined ? undefined : parseModel(model, [...place, 'model'], spec),
+    layers: parseLayers(layers, [...place, 'layers'], directory),
+    isPreloaded: booleanOf(preload ?? false, [...place, 'preload']),
   };
 }

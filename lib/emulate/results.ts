@@ -43,8 +43,24 @@ export interface TenantResult {
   placement: PlacementResult | null;
 }
 
+/** A cache's counts are of pages, but for `gets`, which are round trips. Its donors are as the run left them. */
+export type LayerResult =
+  | {
+      kind: 'cache';
+      hits: number;
+      remoteHits: number;
+      misses: number;
+      readAhead: number;
+      evictions: number;
+      puts: number;
+      droppedPuts: number;
+      gets: number;
+      donors: { state: 'up' | 'stalled' | 'down'; error: string | null; isBypassed: boolean }[];
+    }
+  | { kind: 'model'; name: string; reads: number; writes: number };
+
 export interface ResourceResult {
-  /** `file`, a model's name, or null for one that is only accounted for. */
+  /** A model's name, else `file`, or null for one that is only accounted for. */
   device: string | null;
   /** For a file: whether it was read and written with direct I/O. */
   direct: boolean | null;
@@ -52,6 +68,8 @@ export interface ResourceResult {
   /** Tokens a second: as given, or the last estimate. Null under `auto` if it was not enforced. */
   capacity: number | null;
   used: number;
+  /** Top first. */
+  layers: LayerResult[];
 }
 
 /** What happened between the sample before and this one. */

@@ -1,10 +1,9 @@
 import { resolve } from 'node:path';
 import { invalid } from '../base/errors.ts';
 import { integerOf, objectOf, textOf } from '../base/fields.ts';
-import type { FileDevice } from '../device/file-device.ts';
 import { locate, readDocument, type ScenarioDocument } from './document.ts';
-import { layOut, ScratchFiles } from './layout.ts';
-import type { ResourcePlan } from './resource-options.ts';
+import { Equipment } from './equipment.ts';
+import { ScratchFiles } from './layout.ts';
 import type { Report, RunResult } from './results.ts';
 import { Run } from './run.ts';
 import { parseScenario } from './scenario.ts';
@@ -16,7 +15,7 @@ export interface Progress {
   /** From 0. */
   readonly runIndex: number;
   readonly runCount: number;
-  /** How much of this run is done; null while its files are being filled. */
+  /** How much of this run is done; null while its devices are being prepared. */
   readonly fraction: number | null;
 }
 
@@ -36,14 +35,13 @@ async function runVariant(
   signal: AbortSignal | undefined,
   onProgress: (fraction: number | null) => void,
 ): Promise<RunResult> {
-  const layouts = layOut(variant);
-  const files = new Map<ResourcePlan, FileDevice>();
-  for (const [resource, { size }] of layouts) {
-    if (resource.file === undefined) continue;
-    onProgress(null);
-    files.set(resource, await scratch.open(resource, size, signal));
+  const equipment = new Equipment(variant);
+  try {
+    await equipment.open(scratch, signal, () => onProgress(null));
+    return await new Run(variant, equipment, traces).perform(signal, onProgress);
+  } finally {
+    await equipment.close();
   }
-  return new Run(variant, layouts, files, traces).perform(signal, onProgress);
 }
 
 /** Runs a scenario and then its `compare` variants. It is a file's path, `-` for stdin, or an object. */

@@ -1,18 +1,14 @@
-import { type Clock, systemClock } from '../base/clock.ts';
+import type { Clock } from '../base/clock.ts';
 import { ManualClock } from '../base/manual-clock.ts';
-import { seededRandom, seedFor } from '../base/random.ts';
+import { seedFor } from '../base/random.ts';
 import { Plane } from '../control/plane.ts';
-import type { FileDevice } from '../device/file-device.ts';
-import { ModelledServer } from '../device/modelled-server.ts';
 import { Driver } from './driver.ts';
-import type { Layout } from './layout.ts';
+import type { Equipment } from './equipment.ts';
 import { Recorder } from './recorder.ts';
-import type { ResourcePlan } from './resource-options.ts';
 import type { RunResult } from './results.ts';
-import { DeviceStation, ModelStation, type Station } from './stations.ts';
 import type { TenantPlan } from './tenant-options.ts';
 import type { Traces } from './traces.ts';
-import { blame, type RunState, Traffic } from './traffic.ts';
+import { type RunState, Traffic } from './traffic.ts';
 import type { Variant } from './variant.ts';
 import type { WorkloadPlan } from './workload-options.ts';
 
@@ -24,40 +20,24 @@ export class Run implements RunState {
   readonly clock: Clock;
   isOver = false;
   private readonly variant: Variant;
-  private readonly layouts: ReadonlyMap<ResourcePlan, Layout>;
+  private readonly equipment: Equipment;
   private readonly traces: Traces;
   private readonly plane: Plane;
   private readonly recorder: Recorder;
-  private readonly stations = new Map<ResourcePlan, Station>();
   private readonly drivers: Driver[] = [];
   private readonly timers: unknown[] = [];
   private readonly startMs: number;
   private failure: { error: unknown } | undefined;
 
-  constructor(
-    variant: Variant,
-    layouts: ReadonlyMap<ResourcePlan, Layout>,
-    files: ReadonlyMap<ResourcePlan, FileDevice>,
-    traces: Traces,
-  ) {
-    this.clock = variant.isVirtual ? new ManualClock() : systemClock;
+  constructor(variant: Variant, equipment: Equipment, traces: Traces) {
+    this.clock = equipment.clock;
     this.variant = variant;
-    this.layouts = layouts;
+    this.equipment = equipment;
     this.traces = traces;
     this.plane = new Plane({ ...variant.plane, clock: this.clock });
-    this.recorder = new Recorder(variant, this.clock, this.plane, files);
+    this.recorder = new Recorder(variant, this.plane, equipment);
     this.startMs = this.clock.now();
-    for (const [resource, { size }] of layouts) {
-      const { model, name, field } = resource;
-      const file = files.get(resource);
-      const server = model && new ModelledServer(model, size, seededRandom(seedFor(variant.seed, name)));
-      if (server) this.stations.set(resource, new ModelStation(server, this.clock));
-      if (file)
-        this.stations.set(
-          resource,
-          new DeviceStation(file, (error) => this.fail(blame(error, [...field, 'device']))),
-        );
-    }
+    equipment.start((error) => this.fail(error));
   }
 
   fail(error: unknown): void {
@@ -91,10 +71,7 @@ export class Run implements RunState {
       this.isOver = true;
       for (const timer of this.timers) clock.clearTimeout(timer);
       for (const driver of this.drivers) driver.stop();
-      await Promise.all([
-        this.plane.close(),
-        ...Array.from(this.stations.values(), (station) => station.stop()),
-      ]);
+      await this.plane.close();
     }
   }
 
@@ -108,8 +85,8 @@ export class Run implements RunState {
     const meter = recorder.meterOf(tenant);
     const stops = plan.hops.map((hop) => ({
       ...hop,
-      station: this.stations.get(hop.resource),
-      volumeStart: this.layouts.get(hop.resource)?.volumeStarts.get(tenant) ?? 0,
+      station: this.equipment.stations.get(hop.resource),
+      volumeStart: this.equipment.layouts.get(hop.resource)?.volumeStarts.get(tenant) ?? 0,
       isEnforced: variant.enforced.has(hop.resource),
       tenantMeter: meter.tokens.at(hop.resource),
       totalMeter: recorder.totals.at(hop.resource),

@@ -3,6 +3,7 @@ import { randomFillSync } from 'node:crypto';
 import type { Clock } from '../base/clock.ts';
 import { BufferPool } from '../device/aligned.ts';
 import type { Device } from '../device/device.ts';
+import { LEAST_DELAY_MS } from '../device/modelled-device.ts';
 import type { ModelledServer } from '../device/modelled-server.ts';
 
 export interface Visit {
@@ -18,9 +19,6 @@ export interface Station {
   /** Drops what has not started, and waits for real I/O to end. */
   stop(): Promise<void>;
 }
-
-/** Even a free request takes this long, so that a closed loop cannot stop a virtual clock. */
-const LEAST_DELAY_MS = 1e-4;
 
 export class ModelStation implements Station {
   private readonly server: ModelledServer;
@@ -54,7 +52,8 @@ interface Waiting {
 }
 
 export class DeviceStation implements Station {
-  private readonly device: Device;
+  private readonly device: Pick<Device, 'read' | 'write'>;
+  private readonly clock: Clock;
   private readonly onFailure: (error: unknown) => void;
   private readonly buffers = new BufferPool(randomFillSync);
   private head: Waiting | undefined;
@@ -63,15 +62,16 @@ export class DeviceStation implements Station {
   private inFlightBytes = 0;
   private onIdle: (() => void) | undefined;
 
-  constructor(device: Device, onFailure: (error: unknown) => void) {
+  constructor(device: Pick<Device, 'read' | 'write'>, clock: Clock, onFailure: (error: unknown) => void) {
     this.device = device;
+    this.clock = clock;
     this.onFailure = onFailure;
   }
 
   serve(visit: Visit, offset: number, bytes: number): void {
     if (this.onIdle) return;
     if (bytes === 0) {
-      setImmediate(visit.advance);
+      this.clock.setTimeout(visit.advance, LEAST_DELAY_MS, false);
       return;
     }
     const waiting = { visit, offset, bytes, next: undefined };

@@ -109,9 +109,11 @@ export function parseVariant(name: string, given: VariantOptions, directory: str
   } as PlaneOptions;
   // The plane alone knows whether the guarantees fit, and no run should start before all are checked.
   void new Plane({ ...plane, clock: new ManualClock() }).close();
+  const isVirtual = parseIsVirtual(given.clock, resources.values());
+  for (const { layers } of resources.values()) for (const layer of layers) layer.checkClock?.(isVirtual);
   return {
     name,
-    isVirtual: parseIsVirtual(given.clock, resources.values()),
+    isVirtual,
     seed,
     ...times,
     resources,

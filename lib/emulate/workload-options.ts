@@ -14,7 +14,7 @@ import { parseBytes, parseDurationMs, parseFraction, parseRate } from '../base/u
 import { resourceNamed, weightOf } from '../control/options.ts';
 import { parseTimeline } from '../device/model-options.ts';
 import { MAX_WIDTH } from '../enforce/bucket-table.ts';
-import { MAX_WORKLOAD_REQUEST_BYTES, type Mix } from '../workload/sources.ts';
+import { MAX_WORKLOAD_REQUEST_BYTES, type Mix, PATTERNS } from '../workload/sources.ts';
 import { parseTraceOptions, type TraceOptions } from '../workload/trace/options.ts';
 import type { ResourcePlan } from './resource-options.ts';
 
@@ -107,8 +107,7 @@ function parseMix(given: StageOptions, field: FieldPath, volumeBytes: number): M
   return {
     bytes,
     readShare: parseFraction(given.reads ?? 1, [...field, 'reads']),
-    isSequential:
-      choiceOf(given.pattern ?? 'random', [...field, 'pattern'], ['random', 'sequential']) === 'sequential',
+    pattern: choiceOf(given.pattern ?? 'random', [...field, 'pattern'], PATTERNS),
   };
 }
 

@@ -1,6 +1,7 @@
 import { styleText } from 'node:util';
 import type { Report, RunResult, TenantResult } from '../emulate/results.ts';
 import { formatCount, formatMs, formatPercent, formatScaled, printable } from './format.ts';
+import { describeLayer } from './layer-report.ts';
 import { type Column, formatTable } from './table.ts';
 
 type Paint = (verdict: string) => string;
@@ -57,16 +58,16 @@ function resourceNotes({ resources, timeline }: RunResult): string[] {
     device === 'file' ? Number.MAX_VALUE : used / (capacity ?? used);
   const notes = served
     .sort((a, b) => rank(b) - rank(a))
-    .map(([name, { device, direct, capacity, used }]) => {
+    .map(([name, { device, direct, capacity, used, layers }]) => {
       const file = direct ? 'file, direct I/O' : "file, through the kernel's cache";
       const estimate = Object.hasOwn(estimates, name) ? 'an estimated ' : '';
       const whole = capacity === null ? '' : ` of ${estimate}${formatScaled(capacity, 'T/s')}`;
-      return printable(
-        `${name} (${device === 'file' ? file : `${device} model`}) delivered ${formatScaled(used, 'T/s')}${whole}`,
-      );
+      const kind = device === 'file' ? file : `${device} model${direct === null ? '' : ' over a file'}`;
+      const lines = layers.map((layer) => `  ${describeLayer(layer)}`);
+      return [`${name} (${kind}) delivered ${formatScaled(used, 'T/s')}${whole}`, ...lines].map(printable);
     });
   const hidden = notes.splice(MAX_RESOURCE_NOTES).length;
-  return hidden > 0 ? [...notes, `and ${hidden} more, which --json lists`] : notes;
+  return [...notes.flat(), ...(hidden > 0 ? [`and ${hidden} more, which --json lists`] : [])];
 }
 
 export function formatReport({ runs, expectations }: Report, hasColour: boolean): string {

@@ -1,6 +1,6 @@
 import type { TraceSummary } from '../workload/summary.ts';
 import { PAGE_BYTES } from '../workload/trace/limits.ts';
-import { formatCount, formatMs, formatPercent, formatScaled } from './format.ts';
+import { formatBytes, formatCount, formatMs, formatPercent, formatScaled } from './format.ts';
 import { formatTable } from './table.ts';
 
 const LONG_SPANS = [
@@ -12,11 +12,6 @@ const LONG_SPANS = [
 function formatSpan(ms: number): string {
   const span = LONG_SPANS.find(([, unitMs]) => ms >= 2 * unitMs);
   return span ? `${(ms / span[1]).toFixed(1)} ${span[0]}` : formatMs(ms);
-}
-
-function formatPowerOfTwo(bytes: number): string {
-  const power = Math.floor(Math.log2(bytes) / 10);
-  return `${bytes / 1024 ** power} ${['B', 'KiB', 'MiB', 'GiB'][power]}`;
 }
 
 function describeTime({ durationMs, requestsPerSecond, bytesPerSecond }: TraceSummary): string {
@@ -51,7 +46,7 @@ export function formatTraceSummary(summary: TraceSummary): string {
   const sizes = formatTable(
     ['size up to', 'requests', 'share'].map((heading) => ({ heading, isNumeric: true })),
     summary.sizes.map((each) => [
-      formatPowerOfTwo(each.upToBytes),
+      formatBytes(each.upToBytes),
       formatCount(each.requests),
       share(each.requests),
     ]),

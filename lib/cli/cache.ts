@@ -1,0 +1,81 @@
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import { type CachePolicy, MAX_PAGES, POLICIES, type RemoteStrategy, STRATEGIES } from '../cache/native.ts';
+import { type ReplayResult, replayPages } from '../cache/replay.ts';
+import { PAGE_BYTES } from '../device/aligned.ts';
+import { formatBytes, formatCount } from '../report/format.ts';
+import { formatTable } from '../report/table.ts';
+import { readPageRefs } from '../workload/page-refs.ts';
+import { print, wholeNumber, withFlagNames } from './flags.ts';
+import { addTraceFlags, type TraceFlags, traceOptionsOf } from './trace-flags.ts';
+
+interface Flags extends TraceFlags {
+  readonly pages: number[];
+  readonly policy: CachePolicy;
+  readonly remotePages: number;
+  readonly strategy: RemoteStrategy;
+  readonly json?: true;
+}
+
+const MAX_SIZES = 256;
+const EXAMPLES = `
+Example:
+  isoplane cache hm_0.csv.gz --pages 256,4096,65536
+  isoplane cache hm_0.csv.gz --pages 4096 --remote-pages 61440 --strategy inclusive`;
+
+function parseSizes(text: string, earlier: number[] = []): number[] {
+  const sizes = [...earlier, ...text.split(',').map(wholeNumber(1, MAX_PAGES))];
+  if (sizes.length > MAX_SIZES) throw new InvalidArgumentError(`Expected at most ${MAX_SIZES} sizes.`);
+  return sizes;
+}
+
+function describe(results: readonly ReplayResult[], { policy, remotePages, strategy }: Flags): string[] {
+  const hasDonor = remotePages > 0;
+  const headings = [
+    'pages',
+    'memory',
+    'misses',
+    'miss ratio',
+    ...(hasDonor ? ['remote hits', 'pages sent'] : []),
+  ];
+  const rows = results.map(({ pages, misses, missRatio, remoteHits, puts }) => [
+    formatCount(pages),
+    formatBytes(pages * PAGE_BYTES),
+    formatCount(misses),
+    `${(100 * missRatio).toFixed(2)}%`,
+    ...(hasDonor ? [remoteHits, puts].map(formatCount) : []),
+  ]);
+  const donor = hasDonor ? `, with ${formatCount(remotePages)} ${strategy} remote pages` : '';
+  return [
+    `${formatCount(results[0].refs)} page references under ${policy}${donor}`,
+    ...formatTable(
+      headings.map((heading) => ({ heading, isNumeric: true })),
+      rows,
+    ),
+  ];
+}
+
+async function cache(path: string, flags: Flags): Promise<void> {
+  const { policy, remotePages, strategy } = flags;
+  const references = readPageRefs(path, traceOptionsOf(flags));
+  const results = await withFlagNames(() => replayPages(references, flags));
+  print(flags.json, { policy, remotePages, strategy, results }, () => describe(results, flags));
+}
+
+export function addCacheCommand(program: Command): void {
+  const command = program
+    .command('cache')
+    .description("replay a trace's page references through caches of several sizes")
+    .argument('<file>', 'a trace, plain or compressed, or - for stdin')
+    .requiredOption('--pages <n,...>', 'the sizes to try, in 4 KiB pages', parseSizes)
+    .addOption(new Option('--policy <name>', 'what to evict').choices(POLICIES).default('lru'))
+    .option('--remote-pages <n>', 'add a donor of this size', wholeNumber(0, MAX_PAGES), 0)
+    .addOption(
+      new Option('--strategy <name>', 'whether a page that returns leaves the donor')
+        .choices(STRATEGIES)
+        .default('exclusive'),
+    );
+  addTraceFlags(command)
+    .option('--json', 'print one JSON document')
+    .addHelpText('after', EXAMPLES)
+    .action(cache);
+}

@@ -1,0 +1,106 @@
+import { resolve } from 'node:path';
+import { type FieldPath, refusal } from '../../base/errors.ts';
+import { isRecord, listOf, objectOf, pick } from '../../base/fields.ts';
+import { seededRandom } from '../../base/random.ts';
+import { Donor } from '../../cache/donor/donor.ts';
+import { parsePages } from '../../cache/native.ts';
+import { CACHE_KEYS, parseCacheSettings, parseStores, REMOTE_KEYS } from '../../cache/options.ts';
+import { PageCache } from '../../cache/page-cache.ts';
+import { parseStore } from '../../cache/remote/choice.ts';
+import type { PageStore } from '../../cache/remote/store.ts';
+import { PAGE_BYTES } from '../../device/aligned.ts';
+import { type Model, parseDeviceModel } from '../../device/model-options.ts';
+import { ModelledServer } from '../../device/modelled-server.ts';
+import { startDonorProcess } from './donor-process.ts';
+import { type LayerPlan, type Site, since } from './layer.ts';
+
+interface Lenders {
+  readonly stores: readonly PageStore[];
+  close(): Promise<void>;
+}
+
+const COUNTS = [
+  'hits',
+  'remoteHits',
+  'misses',
+  'readAhead',
+  'evictions',
+  'puts',
+  'droppedPuts',
+  'gets',
+] as const;
+const DEFAULT_LINK = { capacity: '10 Gbps', latency: '50us' };
+
+async function lendOverModel(bytes: number, link: Model, { clock, seed }: Site): Promise<Lenders> {
+  // What this host has free must not change a modelled result.
+  const donor = await Donor.start({ size: bytes, available: () => Number.POSITIVE_INFINITY, clock });
+  const server = new ModelledServer(link, 1, seededRandom(seed));
+  const store = donor.asStore((carried, arrive) => {
+    clock.setTimeout(arrive, server.finishMs(clock.now(), 'read', 0, carried) - clock.now());
+  });
+  return { stores: [store], close: () => donor.close() };
+}
+
+async function lendFromProcess(bytes: number): Promise<Lenders> {
+  const { address, close } = await startDonorProcess(bytes);
+  return { stores: [parseStore(address, [])], close };
+}
+
+/** A socket's path is relative to the scenario. */
+function located(donor: unknown, directory: string): unknown {
+  if (isRecord(donor)) return { ...donor, address: located(donor.address, directory) };
+  return typeof donor === 'string' && !donor.includes(':') ? resolve(directory, donor) : donor;
+}
+
+export function parseCacheLayer(value: unknown, field: FieldPath, directory: string): LayerPlan {
+  const given = objectOf(value, field, CACHE_KEYS);
+  const place = [...field, 'remote'];
+  const remote = objectOf(given.remote ?? {}, place, [...REMOTE_KEYS, 'size', 'link']);
+  const settings = parseCacheSettings({ ...given, remote: pick(remote, REMOTE_KEYS) }, field);
+  if (given.remote && (remote.size === undefined) === (remote.donors === undefined)) {
+    throw refusal(place, 'give either a size, for a donor that the run starts, or donors');
+  }
+  const bytes = remote.size === undefined ? 0 : parsePages(remote.size, [...place, 'size'], 1) * PAGE_BYTES;
+  const link = parseDeviceModel(remote.link ?? DEFAULT_LINK, [...place, 'link']);
+  const named = listOf(remote.donors ?? [], [...place, 'donors']).map((donor) => located(donor, directory));
+  const stores = parseStores(named, [...place, 'donors']);
+  const lend = async (site: Site): Promise<Lenders> => {
+    if (bytes === 0) return { stores, close: async () => {} };
+    return site.isVirtual ? lendOverModel(bytes, link, site) : lendFromProcess(bytes);
+  };
+  return {
+    field,
+    isModelled: false,
+    checkClock(isVirtual) {
+      if (isVirtual && stores.length > 0) throw refusal([...place, 'donors'], 'real donors need clock: real');
+      if (!isVirtual && remote.link)
+        throw refusal([...place, 'link'], 'on the real clock, the link is a real socket');
+    },
+    async open(below, site) {
+      const lenders = await lend(site);
+      const cache = await PageCache.over(settings, lenders.stores, site.clock).catch(
+        async (error: unknown) => {
+          await lenders.close();
+          throw error;
+        },
+      );
+      const counts = (): Record<(typeof COUNTS)[number], number> => {
+        const stats = cache.stats();
+        return { ...stats, gets: stats.donors.reduce((sum, { gets }) => sum + gets, 0) };
+      };
+      let before = counts();
+      return {
+        device: cache.attach(below),
+        startCounting: () => {
+          before = counts();
+        },
+        result: () => ({
+          kind: 'cache',
+          ...since(before, counts(), COUNTS),
+          donors: cache.stats().donors.map(({ state, error, isBypassed }) => ({ state, error, isBypassed })),
+        }),
+        close: () => cache.close().finally(lenders.close),
+      };
+    },
+  };
+}

@@ -1,0 +1,44 @@
+import type { Clock } from '../../base/clock.ts';
+import type { FieldPath } from '../../base/errors.ts';
+import type { Device } from '../../device/device.ts';
+import type { LayerResult } from '../results.ts';
+
+/** What a layer needs of the run that it is opened for. */
+export interface Site {
+  readonly clock: Clock;
+  readonly isVirtual: boolean;
+  readonly seed: number;
+}
+
+export interface Layer {
+  readonly device: Device;
+  /** The run's first request is about to come. */
+  start?(): void;
+  /** The figures start here. */
+  startCounting?(): void;
+  result(): LayerResult;
+  /** The figures are taken, so what is left to do should take as little time as it can. */
+  hurry?(): void;
+  /** Closes the device, and with it those below. */
+  close(): Promise<void>;
+}
+
+export interface LayerPlan {
+  readonly field: FieldPath;
+  /** Whether some of its time comes from a model, even on the real clock. */
+  readonly isModelled: boolean;
+  /** Throws if it cannot run on this kind of clock. */
+  checkClock?(isVirtual: boolean): void;
+  open(below: Device, site: Site): Promise<Layer>;
+}
+
+export type LayerParser = (value: unknown, field: FieldPath, directory: string) => LayerPlan;
+
+/** How much each of the named counts has grown. */
+export function since<Key extends string>(
+  before: Record<Key, number>,
+  now: Record<Key, number>,
+  keys: readonly Key[],
+): Record<Key, number> {
+  return Object.fromEntries(keys.map((key) => [key, now[key] - before[key]])) as Record<Key, number>;
+}

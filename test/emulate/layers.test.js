@@ -1,0 +1,114 @@
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { seededRandom } from '../../lib/base/random.ts';
+import { runScenario } from '../../lib/emulate/index.ts';
+import { SyntheticSource } from '../../lib/workload/sources.ts';
+import { startDonor } from '../support/devices.js';
+import { ROOT, runCli, scratchFolder } from '../support/process.js';
+
+function scenario(device, options) {
+  const resources = { disk: { capacity: 'auto', device } };
+  return {
+    duration: '200ms',
+    isolation: false,
+    resources,
+    tenants: { app: { volume: '4 MiB', workloads: [{}] } },
+    ...options,
+  };
+}
+
+const withCache = (cache, base = { model: 'hdd' }) => ({
+  ...base,
+  preload: true,
+  layers: [{ cache: { size: '1 MiB', ...cache } }],
+});
+
+test('in virtual time, hits follow the sizes, and a seed gives one result', async () => {
+  const options = scenario(withCache({ readahead: 0, remote: { size: '2 MiB' } }, { model: 'ssd' }), {
+    duration: '1s',
+  });
+  options.resources.disk.device.layers[0].cache.remote.bypass = false;
+  const report = await runScenario(options);
+  const [{ hits, remoteHits, misses }] = report.runs[0].resources.disk.layers;
+  const total = hits + remoteHits + misses;
+  expect(Math.abs(total - report.runs[0].tenants.app.requests)).toBeLessThanOrEqual(1);
+  expect([hits, remoteHits, misses].map((count) => count / total)).toEqual(
+    [0.25, 0.5, 0.25].map((share) => expect.closeTo(share, 1)),
+  );
+  expect(await runScenario(options)).toEqual(report);
+});
+
+test('on the real clock, a model paces a file and the run starts a donor process', async () => {
+  const device = withCache({ remote: { size: '8 MiB', timeout: '30s' } }, { model: 'hdd', file: {} });
+  const compare = { bare: { resources: { disk: { device: { layers: null } } } } };
+  const {
+    runs: [lent, bare],
+  } = await runScenario(scenario(device, { duration: '500ms', compare }));
+  expect(lent).toMatchObject({
+    basis: 'mixed',
+    clock: 'real',
+    resources: { disk: { device: 'hdd', layers: [{ donors: [{ state: 'up' }] }] } },
+  });
+  expect(lent.resources.disk.layers[0].remoteHits).toBeGreaterThan(0);
+  expect(bare.tenants.app.p50Ms).toBeGreaterThan(4);
+});
+
+test('a closed loop of nothing but hits lets a real run end', async () => {
+  const {
+    runs: [run],
+  } = await runScenario(scenario(withCache({ size: '8 MiB' }, { file: {} })));
+  expect(run).toMatchObject({ basis: 'measured', resources: { disk: { layers: [{ misses: 0 }] } } });
+  expect(run.tenants.app.requests).toBeGreaterThan(0);
+});
+
+test("a donor's socket is found from the scenario's folder", async () => {
+  const directory = scratchFolder();
+  const donor = await startDonor({ listen: join(directory, 'donor.sock') });
+  await runScenario(scenario(withCache({ remote: { donors: ['donor.sock'] } }, { file: {} })), { directory });
+  expect(donor.stats().puts).toBeGreaterThan(0);
+});
+
+test.each([
+  [{ model: 'hdd', layers: [{ cahce: {} }] }, /layers\[0\].cahce: unknown key; did you mean "cache"/],
+  [{ model: 'hdd', layers: [{ cache: { size: '1 MiB' }, model: 'ssd' }] }, /each entry is one layer/],
+  [withCache({ remote: {} }), /cache.remote: give either a size/],
+  [withCache({ remote: { donors: ['donor.sock'] } }), /real donors need clock: real/],
+])('refuses %j', async (device, message) => {
+  await expect(runScenario(scenario(device))).rejects.toThrow(message);
+});
+
+test('the Postmark mix stays within its files, and is mostly writes', () => {
+  const source = new SyntheticSource(
+    { bytes: 65_536, readShare: 0.5, pattern: 'postmark' },
+    2 ** 24,
+    seededRandom(1),
+  );
+  const requests = Array.from({ length: 30_000 }, () => source.next());
+  expect(
+    requests.filter(
+      ({ offset, bytes }) => bytes < 1 || (offset % 65_536) + bytes > 65_536 || offset >= 2 ** 24,
+    ),
+  ).toEqual([]);
+  // A transaction has half a read, half an append and half a creation.
+  expect(requests.filter(({ op }) => op === 'read').length / requests.length).toBeCloseTo(1 / 3, 1);
+});
+
+test.each(['random', 'postmark', 'scan'])(
+  'in the %s example, a donor lies between none and local memory',
+  (name) => {
+    const { stdout } = runCli(['run', join(ROOT, `examples/puma-${name}.yaml`), '--json']);
+    const rates = Object.fromEntries(
+      JSON.parse(stdout).runs.map((run) => [run.name, run.tenants.app.requestsPerSecond]),
+    );
+    expect(Object.keys(rates)).toEqual([
+      'no donor',
+      'best effort',
+      'exclusive',
+      'inclusive',
+      'SSD cache',
+      'all local',
+    ]);
+    expect(rates.exclusive).toBeGreaterThan(2 * rates['no donor']);
+    expect(rates['all local']).toBeGreaterThan(rates.inclusive);
+  },
+);

@@ -1,0 +1,8 @@
+// The native core against simple models. sanitizers.test.js builds this with ASan and UBSan.
+#include "check.h"
+
+int main() {
+  isoplane::CheckStructures();
+  for (unsigned seed = 0; seed < 48; seed++) isoplane::CheckPageCache(seed);
+  std::puts("passed");
+}
