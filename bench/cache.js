@@ -13,6 +13,7 @@ import { measure, speedUp } from './support/measure.js';
 import { printTable, spread } from './support/summary.js';
 
 const PAGE = 4096;
+const BATCH = 65_536;
 const CLI = fileURLToPath(new URL('../dist/cli/main.js', import.meta.url));
 const folder = mkdtempSync(join(tmpdir(), 'isoplane-bench-'));
 process.on('exit', () => rmSync(folder, { recursive: true }));
@@ -82,10 +83,13 @@ function lruCacheMisses(keys, max) {
 
 async function replays(keys, path, pages) {
   const wide = BigUint64Array.from(keys, BigInt);
+  const batches = Array.from({ length: Math.ceil(wide.length / BATCH) }, (_, i) =>
+    wide.subarray(i * BATCH, (i + 1) * BATCH),
+  );
   const ways = {
     peer: () => lruCacheMisses(keys, pages),
     core: async () =>
-      (await replayPages([wide], { pages: [pages], policy: 'lru', remotePages: 0 }))[0].misses,
+      (await replayPages(batches, { pages: [pages], policy: 'lru', remotePages: 0 }))[0].misses,
     command: () =>
       JSON.parse(spawnSync(process.execPath, [CLI, 'cache', path, '--pages', `${pages}`, '--json']).stdout)
         .results[0].misses,

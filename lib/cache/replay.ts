@@ -40,7 +40,7 @@ export async function replayPages(
     for await (const keys of batches)
       for (const replay of replays) allocating(['pages'], () => replay.run(keys));
     return replays.map((replay, i) => {
-      const { hits, remoteHits, misses, puts } = countsOf(replay);
+      const { hits, remoteHits, misses, puts } = allocating(['pages'], () => countsOf(replay));
       const refs = hits + remoteHits + misses;
       return { pages: pages[i], refs, misses, missRatio: misses / Math.max(refs, 1), hits, remoteHits, puts };
     });

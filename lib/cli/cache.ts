@@ -61,7 +61,7 @@ async function cache(path: string, flags: Flags): Promise<void> {
   print(flags.json, { policy, remotePages, strategy, results }, () => describe(results, flags));
 }
 
-export function addCacheCommand(program: Command): void {
+export function addCommand(program: Command): void {
   const command = program
     .command('cache')
     .description("replay a trace's page references through caches of several sizes")

@@ -60,7 +60,7 @@ async function ask({ control, json }: Flags, request: { size?: string }): Promis
   ]);
 }
 
-export function addDonorCommand(program: Command): void {
+export function addCommand(program: Command): void {
   const donor = program
     .command('donor')
     .description("lend this host's idle memory to page caches")

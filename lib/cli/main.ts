@@ -3,10 +3,6 @@ import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { type ErrorCode, IsoplaneError } from '../base/errors.ts';
 import { printable } from '../report/format.ts';
-import { addCacheCommand } from './cache.ts';
-import { addDonorCommand } from './donor.ts';
-import { addRunCommand } from './run.ts';
-import { addTraceCommand } from './trace.ts';
 
 const FAILED = 1;
 const BAD_INPUT = 2;
@@ -17,15 +13,19 @@ const BAD_INPUT_CODES: readonly ErrorCode[] = [
   'OVERCOMMITTED',
 ];
 
+/** Loading them all takes longer than most runs of one. */
+const COMMANDS: Record<string, () => Promise<{ addCommand(program: Command): void }>> = {
+  run: () => import('./run.ts'),
+  trace: () => import('./trace.ts'),
+  cache: () => import('./cache.ts'),
+  donor: () => import('./donor.ts'),
+};
+
 const program = new Command('isoplane')
   .description('Runs tenants against real or modelled devices, with and without isolation.')
   .version(createRequire(import.meta.url)('../../package.json').version)
   .addHelpText('after', '\nExample:\n  isoplane run scenario.yaml --json')
   .exitOverride();
-addRunCommand(program);
-addTraceCommand(program);
-addCacheCommand(program);
-addDonorCommand(program);
 
 // A reader that has seen enough, such as `head`, is no failure.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {
@@ -34,7 +34,14 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   process.exitCode = FAILED;
 });
 
-program.parseAsync().catch((error: unknown) => {
+async function main(): Promise<void> {
+  const [, , name] = process.argv;
+  for (const load of Object.hasOwn(COMMANDS, name) ? [COMMANDS[name]] : Object.values(COMMANDS))
+    (await load()).addCommand(program);
+  await program.parseAsync();
+}
+
+main().catch((error: unknown) => {
   if (error instanceof CommanderError) {
     process.exitCode = error.exitCode === 0 ? 0 : BAD_INPUT;
   } else if (error instanceof IsoplaneError) {

@@ -19,7 +19,7 @@ async function run(path: string, { seed, json }: { seed?: number; json?: true })
   if (!report.passed) process.exitCode = 1;
 }
 
-export function addRunCommand(program: Command): void {
+export function addCommand(program: Command): void {
   program
     .command('run')
     .description('run a scenario and its compare variants, and show who got what')

@@ -19,7 +19,7 @@ async function trace(path: string, flags: TraceFlags & { json?: true }): Promise
   process.stdout.write(flags.json ? `${JSON.stringify(summary, null, 2)}\n` : formatTraceSummary(summary));
 }
 
-export function addTraceCommand(program: Command): void {
+export function addCommand(program: Command): void {
   const command = program
     .command('trace')
     .description('summarise a block or page trace')

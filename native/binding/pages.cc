@@ -1,5 +1,7 @@
 #include "binding/pages.h"
 
+#include <future>
+
 #include "binding/methods.h"
 #include "core/page_cache.h"
 #include "core/page_store.h"
@@ -166,13 +168,38 @@ Napi::Object OpenStore(Args args) {
   return methods.object();
 }
 
+// Replays a batch on another thread while the caller parses the next, or starts other sizes on this one.
+class BackgroundReplay {
+ public:
+  explicit BackgroundReplay(Args args)
+      : replay_(args.Whole(0, 1, kMaxPages), PolicyAt(args, 1), args.Whole(2, 0, kMaxPages), args.Flag(3)) {}
+
+  void Start(std::span<const std::uint64_t> keys) {
+    Finish();
+    keys_.assign(keys.begin(), keys.end());
+    running_ = std::async(std::launch::async | std::launch::deferred, [this] { replay_.Run(keys_); });
+  }
+
+  Replay& Finish() {
+    if (running_.valid()) running_.get();
+    return replay_;
+  }
+
+ private:
+  Replay replay_;
+  std::vector<std::uint64_t> keys_;
+  // Last, so that its destructor waits for the thread before the rest goes.
+  std::future<void> running_;
+};
+
 Napi::Object OpenReplay(Args args) {
-  Methods methods(args.env(), std::make_unique<Replay>(args.Whole(0, 1, kMaxPages), PolicyAt(args, 1),
-                                                       args.Whole(2, 0, kMaxPages), args.Flag(3)));
-  methods.Add("run", [](Replay& replay, Args args) {
-    replay.Run(args.Array<std::uint64_t>(0, napi_biguint64_array));
+  Methods methods(args.env(), std::make_unique<BackgroundReplay>(args));
+  methods.Add("run", [](BackgroundReplay& replay, Args args) {
+    replay.Start(args.Array<std::uint64_t>(0, napi_biguint64_array));
   });
-  methods.Add("counts", [](Replay& replay, Args args) { return CountsOf(replay.cache(), args.env()); });
+  methods.Add("counts", [](BackgroundReplay& replay, Args args) {
+    return CountsOf(replay.Finish().cache(), args.env());
+  });
   return methods.object();
 }
 
