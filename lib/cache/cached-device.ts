@@ -1,5 +1,5 @@
 import { invalid, refusal } from '../base/errors.ts';
-import { integerOf } from '../base/fields.ts';
+import { booleanOf, integerOf, objectOf } from '../base/fields.ts';
 import { allOnceSettled, inParallel } from '../base/parallel.ts';
 import { PAGE_BYTES } from '../device/aligned.ts';
 import { checkRange, type Device } from '../device/device.ts';
@@ -10,6 +10,11 @@ import { MISS, NO_MARK, NO_OBSTACLE, PART_OF_MISSING_PAGE, POOL_FULL } from './n
 import { PageLocks } from './page-locks.ts';
 import { Readahead, type Stretch } from './readahead.ts';
 import { WriteBack } from './write-back.ts';
+
+export interface CloseOptions {
+  /** True gives up the dirty pages, as when the device has died. */
+  readonly discard?: boolean | undefined;
+}
 
 const DONE = Promise.resolve();
 const PIECE_BYTES = MAX_PIECE_PAGES * PAGE_BYTES;
@@ -138,19 +143,31 @@ export class CachedDevice implements Device {
     return this.#calls.alone(() => this.#writeBack.betweenRounds(cut));
   }
 
-  /** Writes the dirty pages and closes the device below. If they cannot be written, it can be called again. */
-  close(): Promise<void> {
+  /** Writes the dirty pages and closes the device below. If they cannot be written it can be called again, to try again or to `discard` them. */
+  async close(options: CloseOptions = {}): Promise<void> {
+    const discards = booleanOf(objectOf(options, [], ['discard']).discard ?? false, ['discard']);
     const { native, file, below, donors } = this.#context;
     return this.#calls.close(async () => {
       if (this.#onDetached === undefined) return;
-      await this.#writeBack.round();
-      native.invalidate(file, 0, Math.ceil(this.size / PAGE_BYTES), true);
+      if (!discards) await this.#writeBack.round();
+      await this.#writeBack.betweenRounds(async () => {
+        native.invalidate(file, 0, Math.ceil(this.size / PAGE_BYTES), true);
+        this.#writeBack.cancel();
+      });
       donors.sendSoon();
       this.#loader.bypass.close();
-      this.#onDetached();
-      this.#onDetached = undefined;
-      await below.close();
+      try {
+        await below.close();
+      } finally {
+        this.#onDetached();
+        this.#onDetached = undefined;
+      }
     });
+  }
+
+  /** @internal */
+  get isClosing(): boolean {
+    return this.#calls.isClosed;
   }
 
   /** @internal The donors that this device is passing by, as bits. */
@@ -176,7 +193,7 @@ export class CachedDevice implements Device {
         void bytes.copy(target, Math.max(-skip, 0), Math.max(skip, 0), count * PAGE_BYTES);
       loads.push(this.#load(first, count, next === end ? window.count : 0, deliver));
     }
-    if (this.#loader.bypass.takeProbeTurn()) this.#inBackground(() => this.#loader.probe(pages.first));
+    this.#probeIfDue(pages.first);
     return allOnceSettled(loads);
   }
 
@@ -199,6 +216,10 @@ export class CachedDevice implements Device {
     const next = this.#readahead.afterMark(markedPage);
     const window = next && this.#freeWindow(next.first, next.count);
     if (window?.count) this.#inBackground(() => this.#load(window.first, 0, window.count));
+  }
+
+  #probeIfDue(page: number): void {
+    if (this.#loader.bypass.takeProbeTurn()) this.#inBackground(() => this.#loader.probe(page));
   }
 
   #inBackground(task: () => Promise<void>): void {
@@ -239,6 +260,7 @@ export class CachedDevice implements Device {
       if (obstacle === NO_OBSTACLE) return done;
       if (obstacle === POOL_FULL) {
         await this.#loader.waitForRoom();
+        this.#probeIfDue(Math.floor(offset / PAGE_BYTES));
       } else if (obstacle === PART_OF_MISSING_PAGE && loadedAt !== done) {
         loadedAt = done;
         // If the page cannot be read, the device may still take the write.

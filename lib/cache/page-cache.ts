@@ -2,11 +2,11 @@ import { randomInt } from 'node:crypto';
 import { type Clock, clockOf } from '../base/clock.ts';
 import { IsoplaneError, refusal } from '../base/errors.ts';
 import { objectOf, recordOf } from '../base/fields.ts';
-import { allOnceSettled } from '../base/parallel.ts';
+import { allOnceSettled, inParallel } from '../base/parallel.ts';
 import { parseFraction } from '../base/units.ts';
 import { BufferPool } from '../device/aligned.ts';
 import { type Device, deviceOf } from '../device/device.ts';
-import { CachedDevice } from './cached-device.ts';
+import { CachedDevice, type CloseOptions } from './cached-device.ts';
 import {
   allocating,
   countsOf,
@@ -116,7 +116,8 @@ export class PageCache {
   /** Forgets every page of every device, here and at the donors. Dirty pages are written first. */
   async invalidate(): Promise<void> {
     this.#checkOpen();
-    await allOnceSettled(Array.from(this.#attached.values(), (device) => device.invalidate()));
+    const open = [...this.#attached.values()].filter((device) => !device.isClosing);
+    await allOnceSettled(open.map((device) => device.invalidate()));
   }
 
   /** Frees this part of the index of remote pages, by giving up the pages that were sent longest ago. */
@@ -145,10 +146,11 @@ export class PageCache {
   }
 
   /** Closes every device and frees the memory. If dirty pages cannot be written, it can be called again. */
-  async close(): Promise<void> {
+  async close(options: CloseOptions = {}): Promise<void> {
     this.#isClosing = true;
     try {
-      await allOnceSettled(Array.from(this.#attached.values(), (device) => device.close()));
+      // A later device may lie on top of an earlier one.
+      await inParallel([...this.#attached.values()].reverse(), 1, (device) => device.close(options));
     } finally {
       if (this.#attached.size === 0) {
         await this.#donors.close();

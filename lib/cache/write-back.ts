@@ -27,6 +27,7 @@ export class WriteBack {
   /** A round that has not yet picked its pages, and so will do for any caller. */
   private next: Promise<void> | undefined;
   private timer: unknown;
+  private keepsAlive = false;
   private isFailing = false;
 
   constructor(context: VolumeContext) {
@@ -37,7 +38,7 @@ export class WriteBack {
     const { native, settings } = this.context;
     if (this.next) return;
     if (!this.isFailing && native.uncleanPages() >= URGENT_SHARE * settings.pages) this.round().catch(ignore);
-    else this.schedule();
+    else this.schedule(true);
   }
 
   /** Writes every page that is dirty now. */
@@ -49,23 +50,30 @@ export class WriteBack {
     return this.next;
   }
 
+  cancel(): void {
+    this.context.clock.clearTimeout(this.timer);
+    this.timer = undefined;
+  }
+
   betweenRounds(task: () => Promise<void>): Promise<void> {
     const result = this.last.then(task);
     this.last = result.catch(ignore);
     return result;
   }
 
-  private schedule(): void {
+  /** A new write keeps the process alive until it has been tried. A retry does not. */
+  private schedule(keepsAlive: boolean): void {
     const { clock, settings } = this.context;
+    if (this.timer !== undefined && (this.keepsAlive || !keepsAlive)) return;
+    this.cancel();
     const delayMs = Math.max(settings.writeBackAfterMs, this.isFailing ? LEAST_RETRY_MS : 0);
-    // Dirty pages keep the process alive until they are written, unless they cannot be.
-    this.timer ??= clock.setTimeout(() => this.round().catch(ignore), delayMs, !this.isFailing);
+    this.keepsAlive = keepsAlive;
+    this.timer = clock.setTimeout(() => this.round().catch(ignore), delayMs, keepsAlive);
   }
 
   private async writeAll(): Promise<void> {
-    const { clock, native, file } = this.context;
-    clock.clearTimeout(this.timer);
-    this.timer = undefined;
+    const { native, file } = this.context;
+    this.cancel();
     try {
       await inParallel(stretchesOf(native.beginWriteBack(file)), WRITES_IN_FLIGHT, (stretch) =>
         this.write(stretch),
@@ -73,7 +81,7 @@ export class WriteBack {
       this.isFailing = false;
     } catch (error) {
       this.isFailing = true;
-      this.schedule();
+      this.schedule(false);
       throw error;
     }
   }

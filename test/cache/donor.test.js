@@ -144,6 +144,18 @@ describe('isoplane donor', () => {
     expect([listen, control].filter(existsSync)).toEqual([]);
   });
 
+  test("is not blamed for its client's own pause", async () => {
+    const { address } = await spawnServer(['donor', '--size', '8MiB', '--listen', '127.0.0.1:0']);
+    const cache = await openCache({ remote: { donors: [address], bypass: false, timeout: 500 } });
+    const device = cache.attach(new MemoryDevice(40 * PAGE));
+    await readPages(device, 0, 40);
+    await cache.drain();
+    const read = readPages(device, 0, 1);
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 700);
+    await read;
+    expect(cache.stats()).toMatchObject({ remoteHits: 1, donors: [{ stalls: 0 }] });
+  });
+
   test('leaves alone a file that is where its socket would go', () => {
     const path = join(scratchFolder(), 'notes');
     writeFileSync(path, 'mine');
@@ -173,6 +185,7 @@ describe('Redis', () => {
     await readPages(device, 0, 1000);
     expect(cache.stats().remoteHits).toBeGreaterThan(0);
     expect(cache.stats().remoteHits).toBeLessThan(900);
+    expect(cache.stats().donors[0].error).toMatch(/OOM/);
   });
 
   test('a wrong password is refused, and not shown', async (context) => {

@@ -163,6 +163,36 @@ describe('writes', () => {
     expect(disk.count('close')).toBe(1);
   });
 
+  test('a dead device can be let go, and stacked ones close from the top', async () => {
+    const { disk, cache, device } = await setUp({ write: 'back' });
+    await cache.attach(device).write(Buffer.from('x'), 0);
+    const dead = new MemoryDevice(PAGE);
+    dead.before = failing('write');
+    const doomed = cache.attach(dead);
+    await doomed.write(Buffer.alloc(PAGE), 0);
+    await expect(cache.close()).rejects.toThrow('bad sector');
+    await doomed.close({ discard: true });
+    expect([dead.count('close'), disk.bytes.toString('latin1', 0, 1), cache.stats().dirtyPages]).toEqual([
+      1,
+      'x',
+      0,
+    ]);
+  });
+
+  test('a write that follows a failure is still tried before the process exits', () => {
+    const { stdout } = runScript(`
+      import { PageCache } from 'isoplane/storage';
+      const none = async () => {};
+      let calls = 0;
+      const write = async () => { if (calls++ === 0) throw new Error('busy'); console.log('written'); };
+      const cache = await PageCache.open({ size: '1 MiB', write: 'back', writeBackAfter: 20 });
+      const device = cache.attach({ size: 4096, read: none, write, flush: none, close: none });
+      await device.write(Buffer.alloc(4096), 0);
+      await device.flush().catch(none);
+      await device.write(Buffer.alloc(4096), 0);`);
+    expect(stdout).toBe('written\n');
+  });
+
   test('a process that forgets to close still writes its dirty pages, and then exits', () => {
     const { status, stdout } = runScript(`
       import { PageCache } from 'isoplane/storage';

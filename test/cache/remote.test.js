@@ -158,7 +158,7 @@ describe('a donor in trouble', () => {
     const { clock, world, cache, scan, link } = await setUp();
     await scan(0, 100);
     world.donorMs = 3000;
-    expect(await scan(0, 1)).toBeCloseTo(110);
+    expect(await scan(0, 1)).toBeCloseTo(111);
     expect(await scan(1, 11)).toBeCloseTo(100);
     expect(link().state).toBe('stalled');
     world.donorMs = 0.1;
@@ -170,7 +170,7 @@ describe('a donor in trouble', () => {
   test('one that is frozen for good holds up no eviction past the timeout, and is replaced', async () => {
     const { clock, world, device, timed, scan, link } = await setUp({ remote: { pool: 8 * PAGE } });
     world.donorMs = 1e9;
-    expect(await timed(device.read(Buffer.alloc(200 * PAGE), 0))).toBeCloseTo(110);
+    expect(await timed(device.read(Buffer.alloc(200 * PAGE), 0))).toBeCloseTo(111);
     world.donorMs = 0.1;
     await clock.advance(11_000);
     expect(link()).toMatchObject({ state: 'up', connections: 2, pages: 0 });
@@ -190,6 +190,13 @@ describe('a donor in trouble', () => {
     const before = cache.stats().remoteHits;
     await scan(0, 400);
     expect([link().isBypassed, cache.stats().remoteHits - before]).toEqual([false, 400]);
+  });
+
+  test('one that holds up writes is passed by too', async () => {
+    const { world, device, timed, link } = await setUp({ remote: { pool: 8 * PAGE } });
+    Object.assign(world, { donorMs: 60, diskMs: 0.2 });
+    expect(await timed(device.write(Buffer.alloc(2000 * PAGE), 0))).toBeLessThan(30 * 60);
+    expect(link().isBypassed).toBe(true);
   });
 
   test('a device that speeds up is noticed even while the donor serves every miss', async () => {

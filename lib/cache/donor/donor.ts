@@ -127,7 +127,14 @@ export class Donor {
   #watchMemory(): void {
     const shelf = this.#shelf;
     this.#clock.clearTimeout(this.#timer);
-    this.#timer = this.#clock.setTimeout(() => this.#watchMemory(), CHECK_INTERVAL_MS, false);
+    const lookAgain = (): void => {
+      try {
+        this.#watchMemory();
+      } catch {
+        // A measure that fails leaves the capacity as it was.
+      }
+    };
+    this.#timer = this.#clock.setTimeout(lookAgain, CHECK_INTERVAL_MS, false);
     const allowedPages = shelf.native.heldPages() + Math.floor(this.#spareBytes() / PAGE_BYTES);
     shelf.resize(allowedPages < this.#sizePages ? Math.max(allowedPages, 0) : this.#sizePages);
   }

@@ -55,7 +55,8 @@ export class Bypass {
     if (!settings.remote.mayBypass || this.avoids(donor)) return;
     const record = this.donors[donor];
     record.latency.note(ms);
-    this.isProbeDue = clock.now() - this.deviceSampleMs >= PROBE_INTERVAL_MS;
+    this.isProbeDue =
+      this.device.samples < SAMPLES / 2 || clock.now() - this.deviceSampleMs >= PROBE_INTERVAL_MS;
     if (record.latency.samples === SAMPLES_TO_FORGIVE) record.pauseMs = FIRST_PAUSE_MS;
     if (record.latency.samples < SAMPLES || this.device.samples < SAMPLES / 2) return;
     if (record.latency.typicalMs <= TOLERATED_RATIO * this.device.typicalMs) return;

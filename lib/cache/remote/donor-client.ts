@@ -9,7 +9,7 @@ import { Watchdog } from './watchdog.ts';
 export interface DonorState {
   name: string;
   state: 'up' | 'stalled' | 'down';
-  /** Why it is down. */
+  /** Why it is down, or why it last turned pages away. */
   error: string | null;
   /** What the index lists as being there, and the memory that takes here. */
   pages: number;
@@ -78,13 +78,9 @@ export class DonorClient {
     );
   }
 
-  /** Whether there is traffic that can be expected to end. */
+  /** Whether there is traffic still to end. */
   get isBusy(): boolean {
-    return (
-      this.link !== undefined &&
-      !this.watchdog.isStalled &&
-      (this.watchdog.outstanding > 0 || this.hasUnsent())
-    );
+    return this.link !== undefined && (this.watchdog.outstanding > 0 || this.hasUnsent());
   }
 
   state(): DonorState {
@@ -112,7 +108,11 @@ export class DonorClient {
         this.capacityPages = Math.min(pages, MAX_PAGES);
         this.updateWeight();
       },
-      onEvicted: (ids) => isCurrent() && this.native.forget(this.donor, ids),
+      onEvicted: (ids, error) => {
+        if (!isCurrent()) return;
+        this.native.forget(this.donor, ids);
+        if (error) this.error = reasonOf(error);
+      },
       onClose: (error) => isCurrent() && this.lose(error),
     };
     try {

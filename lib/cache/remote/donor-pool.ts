@@ -6,6 +6,16 @@ import { DonorClient } from './donor-client.ts';
 import type { PageStore } from './store.ts';
 
 const FIRST_CONNECT_WAIT_MS = 1000;
+const TIDYING_WAIT_MS = 3000;
+
+/** On the real clock, because a connection takes real time whatever the cache's clock does. */
+async function atMost(ms: number, work: Promise<unknown>): Promise<void> {
+  let timer: unknown;
+  const patience = new Promise<void>((resolve) => {
+    timer = systemClock.setTimeout(resolve, ms);
+  });
+  await Promise.race([work, patience]).finally(() => systemClock.clearTimeout(timer));
+}
 
 /** All the donors of one cache. */
 export class DonorPool {
@@ -20,11 +30,6 @@ export class DonorPool {
   }
 
   async start(): Promise<void> {
-    let timer: unknown;
-    // On the real clock, because a connection takes real time whatever the cache's clock does.
-    const patience = new Promise<void>((resolve) => {
-      timer = systemClock.setTimeout(resolve, FIRST_CONNECT_WAIT_MS);
-    });
     const attempts = this.clients.map((client, i) =>
       client.connect().catch((error: unknown) => {
         if (!(error instanceof IsoplaneError && error.code === 'REFUSED')) return;
@@ -34,7 +39,7 @@ export class DonorPool {
         });
       }),
     );
-    await Promise.race([Promise.all(attempts), patience]).finally(() => systemClock.clearTimeout(timer));
+    await atMost(FIRST_CONNECT_WAIT_MS, Promise.all(attempts));
   }
 
   sendSoon(): void {
@@ -62,7 +67,7 @@ export class DonorPool {
   close(): Promise<void> {
     const tidyAndClose = async (): Promise<void> => {
       for (const client of this.clients) if (!client.needsTidying) client.close();
-      await this.drain();
+      await atMost(TIDYING_WAIT_MS, this.drain());
       for (const client of this.clients) client.close();
     };
     this.closing ??= tidyAndClose();

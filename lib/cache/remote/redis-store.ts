@@ -10,7 +10,7 @@ interface Connection {
   readonly stream?: { unref(): void };
   on(event: 'error' | 'end' | 'connect', listener: (error: Error) => void): void;
   connect(): Promise<void>;
-  pipeline(commands: (string | number | Buffer)[][]): { exec(): Promise<unknown> };
+  pipeline(commands: (string | number | Buffer)[][]): { exec(): Promise<[error: Error | null][]> };
   mgetBuffer(keys: string[]): Promise<(Buffer | null)[]>;
   unlink(keys: string[]): Promise<unknown>;
   disconnect(): void;
@@ -25,7 +25,7 @@ export interface RedisSettings {
 
 const ignore = (): void => {};
 
-function linkOver(redis: Connection, ttlMs: number): StoreLink {
+function linkOver(redis: Connection, ttlMs: number, events: StoreEvents): StoreLink {
   const prefix = `isoplane:pages:1:${randomBytes(9).toString('base64url')}:`;
   const keysOf = (items: Uint8Array, itemBytes: number): string[] => {
     const bytes = Buffer.from(items.buffer, items.byteOffset, items.length);
@@ -44,11 +44,16 @@ function linkOver(redis: Connection, ttlMs: number): StoreLink {
         'PX',
         ttlMs,
       ]);
-      // A page that a full server turns away is only a later miss.
+      const noteRefusals = (results: [Error | null][]): void => {
+        for (const [i, [error]] of results.entries()) {
+          if (error) events.onEvicted(copy.subarray(i * RECORD_BYTES, i * RECORD_BYTES + ID_BYTES), error);
+        }
+      };
       redis
         .pipeline(sets.length > 0 ? sets : [['ping']])
         .exec()
-        .then(onStored, onStored);
+        .then(noteRefusals, ignore)
+        .then(onStored);
     },
     drop: (ids) => void redis.unlink(keysOf(ids, ID_BYTES)).catch(ignore),
     get(ids, removes, onRecords) {
@@ -92,7 +97,7 @@ export function redisStore({ url, pages, ttlMs, tls }: RedisSettings): PageStore
     });
     redis.on('end', () => events.onClose(failure ?? new Error('the connection was closed')));
     events.onCapacity(pages);
-    return linkOver(redis, ttlMs);
+    return linkOver(redis, ttlMs, events);
   };
   return { name, isSelfManaged: false, connect };
 }

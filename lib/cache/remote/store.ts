@@ -2,7 +2,8 @@
 
 export interface StoreEvents {
   onCapacity(pages: number): void;
-  onEvicted(ids: Uint8Array): void;
+  /** With an error, the store would not take the pages at all. */
+  onEvicted(ids: Uint8Array, error?: unknown): void;
   /** The link is lost, and its pages with it. Calls in progress are never answered. */
   onClose(error: unknown): void;
 }

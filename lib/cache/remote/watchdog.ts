@@ -4,7 +4,8 @@ import type { Clock } from '../../base/clock.ts';
 const GIVE_UP_MS = 10_000;
 
 export interface Call {
-  readonly startMs: number;
+  dueMs: number;
+  hasHadGrace: boolean;
   /** Stops waiting for the answer. */
   readonly abandon: (() => void) | undefined;
 }
@@ -38,7 +39,7 @@ export class Watchdog {
   }
 
   begin(abandon?: () => void): Call {
-    const call = { startMs: this.clock.now(), abandon };
+    const call = { dueMs: this.clock.now() + this.timeoutMs, hasHadGrace: false, abandon };
     this.calls.add(call);
     this.timer ??= this.clock.setTimeout(this.check, this.timeoutMs);
     return call;
@@ -47,10 +48,10 @@ export class Watchdog {
   /** Returns false if the call is from before a reset. */
   end(call: Call): boolean {
     if (!this.calls.delete(call)) return false;
-    if (this.isStalled && this.calls.size === 0) {
-      this.reset();
-      this.events.onStallChange();
-    }
+    if (this.calls.size > 0) return true;
+    const { isStalled } = this;
+    this.reset();
+    if (isStalled) this.events.onStallChange();
     return true;
   }
 
@@ -64,10 +65,16 @@ export class Watchdog {
 
   private readonly check = (): void => {
     const [oldest] = this.calls;
-    const leftMs = oldest && oldest.startMs + this.timeoutMs - this.clock.now();
+    const nowMs = this.clock.now();
     // A clock may round a due time down to the nanosecond.
-    if (oldest === undefined || leftMs > 1e-6) {
-      this.timer = oldest && this.clock.setTimeout(this.check, leftMs);
+    const isDue = (): boolean => oldest.dueMs - nowMs <= 1e-6;
+    if (isDue() && !oldest.hasHadGrace) {
+      // Timers run before I/O, so after a pause of our own the answer may be waiting unread.
+      oldest.dueMs = nowMs + Math.min(nowMs - oldest.dueMs + 1, this.timeoutMs);
+      oldest.hasHadGrace = true;
+    }
+    if (!isDue()) {
+      this.timer = this.clock.setTimeout(this.check, oldest.dueMs - nowMs);
       return;
     }
     this.isStalled = true;
