@@ -1,14 +1,15 @@
 import { invalid, refusal } from '../base/errors.ts';
 import { booleanOf, integerOf, objectOf } from '../base/fields.ts';
-import { allOnceSettled, inParallel } from '../base/parallel.ts';
+import { allOnceSettled } from '../base/parallel.ts';
 import { PAGE_BYTES } from '../device/aligned.ts';
 import { checkRange, type Device } from '../device/device.ts';
+import { PageLocks } from '../device/page-locks.ts';
+import { inPieces, pagesOf, type Stretch } from '../device/pages.ts';
 import { Turnstile } from '../device/turnstile.ts';
 import { MAX_PIECE_PAGES, type VolumeContext } from './context.ts';
 import { Loader } from './loader.ts';
 import { MISS, NO_MARK, NO_OBSTACLE, PART_OF_MISSING_PAGE, POOL_FULL } from './native.ts';
-import { PageLocks } from './page-locks.ts';
-import { Readahead, type Stretch } from './readahead.ts';
+import { Readahead } from './readahead.ts';
 import { WriteBack } from './write-back.ts';
 
 export interface CloseOptions {
@@ -17,33 +18,8 @@ export interface CloseOptions {
 }
 
 const DONE = Promise.resolve();
-const PIECE_BYTES = MAX_PIECE_PAGES * PAGE_BYTES;
-const PIECES_IN_FLIGHT = 4;
 
 const ignore = (): void => {};
-
-function pagesOf(offset: number, length: number): Stretch {
-  const first = Math.floor(offset / PAGE_BYTES);
-  return { first, count: length === 0 ? 0 : Math.ceil((offset + length) / PAGE_BYTES) - first };
-}
-
-/** Cuts a long request at page boundaries, which bounds the memory that it borrows. */
-function inPieces(
-  bytes: Uint8Array,
-  offset: number,
-  task: (piece: Uint8Array, offset: number) => Promise<void>,
-): Promise<void> {
-  const skip = offset % PAGE_BYTES;
-  if (skip + bytes.length <= PIECE_BYTES) return bytes.length === 0 ? DONE : task(bytes, offset);
-  const ends = Array.from(
-    { length: Math.ceil((skip + bytes.length) / PIECE_BYTES) },
-    (_, i) => (i + 1) * PIECE_BYTES - skip,
-  );
-  return inParallel(ends, PIECES_IN_FLIGHT, (end) => {
-    const start = Math.max(end - PIECE_BYTES, 0);
-    return task(bytes.subarray(start, end), offset + start);
-  });
-}
 
 /** A device seen through a page cache. `PageCache.attach` makes one. */
 export class CachedDevice implements Device {
@@ -86,7 +62,7 @@ export class CachedDevice implements Device {
     }
     return this.#calls.together(() => {
       checkRange(target, offset, this.size);
-      return inPieces(target, offset, (piece, at) =>
+      return inPieces(target, offset, MAX_PIECE_PAGES, (piece, at) =>
         this.#readPiece(piece, at, piece.length === target.length),
       );
     });
@@ -95,7 +71,7 @@ export class CachedDevice implements Device {
   write(source: Uint8Array, offset: number): Promise<void> {
     return this.#calls.together(() => {
       checkRange(source, offset, this.size);
-      return inPieces(source, offset, (piece, at) => {
+      return inPieces(source, offset, MAX_PIECE_PAGES, (piece, at) => {
         const { first, count } = pagesOf(at, piece.length);
         return this.#locks.hold(first, count, () => this.#writePiece(piece, at));
       });

@@ -1,7 +1,5 @@
 // The addon's cache, store and replay. The headers in native/core say what each call means.
 import { addon } from '../base/addon.ts';
-import { type FieldPath, invalid, refusal } from '../base/errors.ts';
-import { parseSize } from '../base/units.ts';
 import { PAGE_BYTES } from '../device/aligned.ts';
 
 export const POLICIES = ['lru', 'two-list', 's3-fifo'] as const;
@@ -9,7 +7,6 @@ export const STRATEGIES = ['exclusive', 'inclusive'] as const;
 export type CachePolicy = (typeof POLICIES)[number];
 export type RemoteStrategy = (typeof STRATEGIES)[number];
 
-export const MAX_PAGES = 2 ** 29;
 export const MAX_DONORS = 16;
 export const MAX_FILES = 2 ** 16;
 export const ID_BYTES = 12;
@@ -121,24 +118,4 @@ export function countsOf(source: NativeCache | NativeReplay): PageCounts {
   const [hits, remoteHits, misses, readAhead, evictions, puts, droppedPuts, corruptPages, residentPages] =
     source.counts();
   return { hits, remoteHits, misses, readAhead, evictions, puts, droppedPuts, corruptPages, residentPages };
-}
-
-/** The whole pages in a size. */
-export function parsePages(value: unknown, field: FieldPath, least: number, most = MAX_PAGES): number {
-  const pages = Math.floor(parseSize(value, field) / PAGE_BYTES);
-  if (pages >= least && pages <= most) return pages;
-  const show = (count: number): string => {
-    const power = count === 0 ? 0 : Math.floor(Math.log2(count * PAGE_BYTES) / 10);
-    return `${(count * PAGE_BYTES) / 1024 ** power} ${['B', 'KiB', 'MiB', 'GiB', 'TiB'][power]}`;
-  };
-  throw invalid(field, `a size from ${show(least)} to ${show(most)}`, value);
-}
-
-/** Runs a native call that allocates, and names the option to lower if it cannot. */
-export function allocating<Result>(field: FieldPath, call: () => Result): Result {
-  try {
-    return call();
-  } catch (error) {
-    throw error instanceof RangeError ? refusal(field, 'there is not enough memory for this size') : error;
-  }
 }

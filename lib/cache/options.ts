@@ -2,15 +2,9 @@ import type { Clock } from '../base/clock.ts';
 import { type FieldPath, invalid } from '../base/errors.ts';
 import { booleanOf, choiceOf, listOf, objectOf, positive } from '../base/fields.ts';
 import { type Duration, parseDurationMs, type Size } from '../base/units.ts';
+import { parsePages } from '../device/pages.ts';
 import { MAX_PIECE_PAGES } from './context.ts';
-import {
-  type CachePolicy,
-  MAX_DONORS,
-  POLICIES,
-  parsePages,
-  type RemoteStrategy,
-  STRATEGIES,
-} from './native.ts';
+import { type CachePolicy, MAX_DONORS, POLICIES, type RemoteStrategy, STRATEGIES } from './native.ts';
 import { type DonorChoice, parseStore } from './remote/choice.ts';
 import type { PageStore } from './remote/store.ts';
 

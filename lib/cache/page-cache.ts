@@ -6,16 +6,9 @@ import { allOnceSettled, inParallel } from '../base/parallel.ts';
 import { parseFraction } from '../base/units.ts';
 import { BufferPool } from '../device/aligned.ts';
 import { type Device, deviceOf } from '../device/device.ts';
+import { allocating } from '../device/pages.ts';
 import { CachedDevice, type CloseOptions } from './cached-device.ts';
-import {
-  allocating,
-  countsOf,
-  MAX_FILES,
-  type NativeCache,
-  type PageCounts,
-  POLICIES,
-  pageAddon,
-} from './native.ts';
+import { countsOf, MAX_FILES, type NativeCache, type PageCounts, POLICIES, pageAddon } from './native.ts';
 import {
   CACHE_KEYS,
   type CacheSettings,

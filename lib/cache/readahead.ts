@@ -1,7 +1,4 @@
-export interface Stretch {
-  readonly first: number;
-  readonly count: number;
-}
+import type { Stretch } from '../device/pages.ts';
 
 /** Sequential readers that are told apart at once. */
 const STREAMS = 32;

@@ -1,11 +1,5 @@
-import {
-  allocating,
-  type CachePolicy,
-  countsOf,
-  POLICIES,
-  pageAddon,
-  type RemoteStrategy,
-} from './native.ts';
+import { allocating } from '../device/pages.ts';
+import { type CachePolicy, countsOf, POLICIES, pageAddon, type RemoteStrategy } from './native.ts';
 
 export interface ReplayOptions {
   /** One cache for each. */

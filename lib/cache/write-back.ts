@@ -1,7 +1,7 @@
 import { inParallel } from '../base/parallel.ts';
 import { PAGE_BYTES } from '../device/aligned.ts';
+import { type Stretch, stretchesOf } from '../device/pages.ts';
 import { MAX_PIECE_PAGES, type VolumeContext } from './context.ts';
-import type { Stretch } from './readahead.ts';
 
 const WRITES_IN_FLIGHT = 8;
 /** Writing starts at once when this much of the cache is dirty: half of the most that can be. */
@@ -9,16 +9,6 @@ const URGENT_SHARE = 1 / 4;
 const LEAST_RETRY_MS = 1000;
 
 const ignore = (): void => {};
-
-function stretchesOf(pages: Float64Array): Stretch[] {
-  const stretches: { first: number; count: number }[] = [];
-  for (const page of pages) {
-    const last = stretches.at(-1);
-    if (last && last.first + last.count === page && last.count < MAX_PIECE_PAGES) last.count++;
-    else stretches.push({ first: page, count: 1 });
-  }
-  return stretches;
-}
 
 /** Writes one device's dirty pages, in rounds that follow one another. A page that fails stays dirty. */
 export class WriteBack {
@@ -75,8 +65,10 @@ export class WriteBack {
     const { native, file } = this.context;
     this.cancel();
     try {
-      await inParallel(stretchesOf(native.beginWriteBack(file)), WRITES_IN_FLIGHT, (stretch) =>
-        this.write(stretch),
+      await inParallel(
+        stretchesOf(native.beginWriteBack(file), MAX_PIECE_PAGES),
+        WRITES_IN_FLIGHT,
+        (stretch) => this.write(stretch),
       );
       this.isFailing = false;
     } catch (error) {

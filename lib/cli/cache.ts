@@ -1,7 +1,8 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { type CachePolicy, MAX_PAGES, POLICIES, type RemoteStrategy, STRATEGIES } from '../cache/native.ts';
+import { type CachePolicy, POLICIES, type RemoteStrategy, STRATEGIES } from '../cache/native.ts';
 import { type ReplayResult, replayPages } from '../cache/replay.ts';
 import { PAGE_BYTES } from '../device/aligned.ts';
+import { MAX_PAGES } from '../device/pages.ts';
 import { formatBytes, formatCount } from '../report/format.ts';
 import { formatTable } from '../report/table.ts';
 import { readPageRefs } from '../workload/page-refs.ts';

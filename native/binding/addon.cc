@@ -4,6 +4,7 @@
 
 #include "binding/bucket_table.h"
 #include "binding/methods.h"
+#include "binding/nvm.h"
 #include "binding/pages.h"
 #include "core/page_record.h"
 
@@ -19,6 +20,7 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   exports.Set("buckets", CreateBucketOperations(env));
   exports.Set("pageOffset", NewFunction(env, PageOffset));
   ExportPages(env, exports);
+  ExportNvm(env, exports);
   return exports;
 }
 

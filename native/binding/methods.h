@@ -8,6 +8,7 @@
 #include <memory>
 #include <new>
 #include <span>
+#include <stdexcept>
 #include <string>
 #include <type_traits>
 #include <utility>
@@ -81,6 +82,8 @@ Napi::Function NewFunction(Napi::Env env, Body body) {
       }
     } catch (const std::bad_alloc&) {
       throw Napi::RangeError::New(info.Env(), "not enough memory");
+    } catch (const std::runtime_error& error) {
+      throw Napi::Error::New(info.Env(), error.what());
     }
   });
 }

@@ -1,9 +1,12 @@
 #include "core/memory.h"
 
 #include <sys/mman.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
+#include <cerrno>
 #include <new>
+#include <system_error>
 
 namespace isoplane {
 
@@ -17,6 +20,16 @@ Memory::Memory(std::size_t bytes, [[maybe_unused]] bool wants_huge_pages) {
   // Otherwise starting a child process copies the page tables, and every later write faults.
   madvise(start, bytes, MADV_DONTFORK);
 #endif
+}
+
+Memory::Memory(int file) {
+  struct stat status {};
+  if (fstat(file, &status) != 0) throw std::system_error(errno, std::generic_category());
+  const auto bytes = static_cast<std::size_t>(status.st_size);
+  if (bytes == 0) return;
+  void* start = mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
+  if (start == MAP_FAILED) throw std::system_error(errno, std::generic_category());
+  bytes_ = {static_cast<std::byte*>(start), bytes};
 }
 
 Memory::~Memory() {

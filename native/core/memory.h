@@ -10,12 +10,15 @@ class Memory {
  public:
   // Zeroed. Throws std::bad_alloc. Huge pages suit memory that is kept whole.
   Memory(std::size_t bytes, bool wants_huge_pages);
+  // The whole of a file, shared with it. Throws std::system_error.
+  explicit Memory(int file);
   ~Memory();
   Memory(const Memory&) = delete;
   Memory& operator=(const Memory&) = delete;
 
+  [[nodiscard]] std::span<std::byte> bytes() const { return bytes_; }
   [[nodiscard]] std::span<std::byte> Range(std::size_t offset, std::size_t bytes) const {
-    return bytes_.subspan(offset, bytes);
+    return bytes_.subspan(offset).first(bytes);
   }
 
   // Returns the system pages that lie wholly in the range. Their contents are lost.

@@ -13,6 +13,7 @@ const LAYERS = [
   'device',
   'wire',
   'cache',
+  'nvm',
   'workload',
   'plan',
   'overhead',

@@ -1,9 +1,9 @@
 import { type FieldPath, refusal } from '../../base/errors.ts';
 import { objectOf, positive, recordOf, textOf } from '../../base/fields.ts';
 import { type Duration, parseDurationMs, type Size } from '../../base/units.ts';
+import { parsePages } from '../../device/pages.ts';
 import { type ConnectOptions, endpointOf, parseAddress } from '../../wire/endpoint.ts';
 import { Donor } from '../donor/donor.ts';
-import { parsePages } from '../native.ts';
 import { redisStore } from './redis-store.ts';
 import { socketStore } from './socket-store.ts';
 import type { PageStore } from './store.ts';

@@ -1,6 +1,7 @@
 import type { Clock } from '../../base/clock.ts';
 import { reasonOf } from '../../base/errors.ts';
-import { ID_BYTES, MAX_PAGES, type NativeCache, RECORD_BYTES, type Window } from '../native.ts';
+import { MAX_PAGES } from '../../device/pages.ts';
+import { ID_BYTES, type NativeCache, RECORD_BYTES, type Window } from '../native.ts';
 import type { RemoteSettings } from '../options.ts';
 import { MAX_IDS_BYTES } from './protocol.ts';
 import type { PageStore, StoreEvents, StoreLink } from './store.ts';

@@ -3,7 +3,6 @@ import { type FieldPath, refusal } from '../../base/errors.ts';
 import { isRecord, listOf, objectOf, pick } from '../../base/fields.ts';
 import { seededRandom } from '../../base/random.ts';
 import { Donor } from '../../cache/donor/donor.ts';
-import { parsePages } from '../../cache/native.ts';
 import { CACHE_KEYS, parseCacheSettings, parseStores, REMOTE_KEYS } from '../../cache/options.ts';
 import { PageCache } from '../../cache/page-cache.ts';
 import { parseStore } from '../../cache/remote/choice.ts';
@@ -11,6 +10,7 @@ import type { PageStore } from '../../cache/remote/store.ts';
 import { PAGE_BYTES } from '../../device/aligned.ts';
 import { type Model, parseDeviceModel } from '../../device/model-options.ts';
 import { ModelledServer } from '../../device/modelled-server.ts';
+import { parsePages } from '../../device/pages.ts';
 import { startDonorProcess } from './donor-process.ts';
 import { type LayerPlan, type Site, since } from './layer.ts';
 

@@ -1,0 +1,70 @@
+// Sizes and ranges in 4 KiB pages.
+import { type FieldPath, invalid, refusal } from '../base/errors.ts';
+import { inParallel } from '../base/parallel.ts';
+import { parseSize } from '../base/units.ts';
+import { PAGE_BYTES } from './aligned.ts';
+
+export interface Stretch {
+  readonly first: number;
+  readonly count: number;
+}
+
+/** In any one native structure. */
+export const MAX_PAGES = 2 ** 29;
+const PIECES_IN_FLIGHT = 4;
+
+/** The whole pages in a size. */
+export function parsePages(value: unknown, field: FieldPath, least: number, most = MAX_PAGES): number {
+  const pages = Math.floor(parseSize(value, field) / PAGE_BYTES);
+  if (pages >= least && pages <= most) return pages;
+  const show = (count: number): string => {
+    const power = count === 0 ? 0 : Math.floor(Math.log2(count * PAGE_BYTES) / 10);
+    return `${(count * PAGE_BYTES) / 1024 ** power} ${['B', 'KiB', 'MiB', 'GiB', 'TiB'][power]}`;
+  };
+  throw invalid(field, `a size from ${show(least)} to ${show(most)}`, value);
+}
+
+/** Runs a native call that allocates, and names the option to lower if it cannot. */
+export function allocating<Result>(field: FieldPath, call: () => Result): Result {
+  try {
+    return call();
+  } catch (error) {
+    throw error instanceof RangeError ? refusal(field, 'there is not enough memory for this size') : error;
+  }
+}
+
+export function pagesOf(offset: number, length: number): Stretch {
+  const first = Math.floor(offset / PAGE_BYTES);
+  return { first, count: length === 0 ? 0 : Math.ceil((offset + length) / PAGE_BYTES) - first };
+}
+
+/** Joins pages, which are in order, into runs of at most `mostPages`. */
+export function stretchesOf(pages: Iterable<number>, mostPages: number): Stretch[] {
+  const stretches: { first: number; count: number }[] = [];
+  for (const page of pages) {
+    const last = stretches.at(-1);
+    if (last && last.first + last.count === page && last.count < mostPages) last.count++;
+    else stretches.push({ first: page, count: 1 });
+  }
+  return stretches;
+}
+
+/** Cuts a long request at page boundaries, which bounds the memory that it borrows. */
+export function inPieces(
+  bytes: Uint8Array,
+  offset: number,
+  piecePages: number,
+  task: (piece: Uint8Array, offset: number) => Promise<void>,
+): Promise<void> {
+  const pieceBytes = piecePages * PAGE_BYTES;
+  const skip = offset % PAGE_BYTES;
+  if (skip + bytes.length <= pieceBytes) return bytes.length === 0 ? Promise.resolve() : task(bytes, offset);
+  const ends = Array.from(
+    { length: Math.ceil((skip + bytes.length) / pieceBytes) },
+    (_, i) => (i + 1) * pieceBytes - skip,
+  );
+  return inParallel(ends, PIECES_IN_FLIGHT, (end) => {
+    const start = Math.max(end - pieceBytes, 0);
+    return task(bytes.subarray(start, end), offset + start);
+  });
+}

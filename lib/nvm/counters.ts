@@ -1,0 +1,178 @@
+import type { Clock } from '../base/clock.ts';
+import { IsoplaneError } from '../base/errors.ts';
+import { choiceOf, integerOf, numberOf } from '../base/fields.ts';
+import type { Size } from '../base/units.ts';
+import { PAGE_BYTES } from '../device/aligned.ts';
+import { parsePages } from '../device/pages.ts';
+import { evenWearYears } from './lifetime.ts';
+import type { NativeCounters } from './native.ts';
+import type { NvmSettings } from './options.ts';
+import { LINE_BYTES, type Profile } from './profiles.ts';
+
+export interface TierStats {
+  /** In bytes. */
+  size: number;
+  /** In 64-byte lines, moves included. */
+  readLines: number;
+  writtenLines: number;
+  /** Written to its most worn page. */
+  mostWornLines: number;
+  /** At the rate of writes so far: if wear were spread perfectly, and for the most worn page. Null with no writes. */
+  years: number | null;
+  mostWornYears: number | null;
+}
+
+export interface LatencyStats {
+  count: number;
+  meanNs: number;
+  p50Ns: number;
+  p95Ns: number;
+  p99Ns: number;
+}
+
+export interface NvmStats {
+  fast: TierStats;
+  slow: TierStats;
+  /** Of single accesses. */
+  reads: LatencyStats;
+  writes: LatencyStats;
+  /** Pages moved to the fast tier, to the slow one, and within it to level wear. */
+  promotions: number;
+  demotions: number;
+  levellingMoves: number;
+  epochs: number;
+  cpuCacheHitLines: number;
+  /** The time counted for the moves, and for everything. */
+  moveNs: number;
+  busyNs: number;
+  /** On the clock. */
+  elapsedMs: number;
+}
+
+const TIERS = ['fast', 'slow'] as const;
+const OPS = ['read', 'write'] as const;
+
+/** What accesses to a hybrid memory have cost, and the split between its tiers. All times are modelled. */
+export class NvmCounters {
+  /** Of both tiers, in bytes. */
+  readonly size: number;
+  #native: NativeCounters | undefined;
+  readonly #settings: NvmSettings;
+  readonly #clock: Clock;
+  #startMs: number;
+
+  /** @internal */
+  constructor(native: NativeCounters, pages: number, settings: NvmSettings, clock: Clock) {
+    this.size = pages * PAGE_BYTES;
+    this.#native = native;
+    this.#settings = settings;
+    this.#clock = clock;
+    this.#startMs = clock.now();
+  }
+
+  /** All the time that has been counted. The difference across a call is that call's. */
+  get busyNs(): number {
+    return this.native.busyPs() / 1000;
+  }
+
+  /** Changes the split, and moves the hottest or coldest pages to suit. The total stays as it is. */
+  setFast(size: Size): void {
+    this.native.setFastPages(parsePages(size, ['size'], 0, this.size / PAGE_BYTES));
+  }
+
+  tierOf(offset: number): 'fast' | 'slow' {
+    return this.native.isSlow(Math.floor(integerOf(offset, ['offset'], 0, this.size - 1) / PAGE_BYTES))
+      ? 'slow'
+      : 'fast';
+  }
+
+  /** The lines written to each physical page that the tier has had. */
+  wear(tier: 'fast' | 'slow' = 'slow'): Float64Array {
+    return this.native.wear(choiceOf(tier, ['tier'], TIERS) === 'slow');
+  }
+
+  /** From the histogram of single accesses, which is good to 2%. */
+  percentileNs(op: 'read' | 'write', percent: number): number {
+    return this.native.latency(
+      choiceOf(op, ['op'], OPS) === 'write',
+      numberOf(percent, ['percent'], 0, 100) / 100,
+    )[2];
+  }
+
+  /** Since the start, or the last `reset`. */
+  stats(): NvmStats {
+    const [
+      fastPages,
+      fastRead,
+      fastWritten,
+      slowRead,
+      slowWritten,
+      promotions,
+      demotions,
+      levellingMoves,
+      movePs,
+      epochs,
+      cpuCacheHitLines,
+    ] = this.native.counts();
+    const elapsedMs = this.#clock.now() - this.#startMs;
+    const tier = (
+      name: 'fast' | 'slow',
+      { endurance }: Profile,
+      size: number,
+      readLines: number,
+      writtenLines: number,
+    ): TierStats => {
+      const mostWornLines = this.wear(name).reduce((most, lines) => Math.max(most, lines), 0);
+      const yearsOf = (bytes: number, lines: number): number | null =>
+        lines > 0 && elapsedMs > 0
+          ? evenWearYears(bytes, endurance, (1000 * lines * LINE_BYTES) / elapsedMs)
+          : null;
+      return {
+        size,
+        readLines,
+        writtenLines,
+        mostWornLines,
+        years: yearsOf(size, writtenLines),
+        mostWornYears: yearsOf(PAGE_BYTES, mostWornLines),
+      };
+    };
+    return {
+      fast: tier('fast', this.#settings.fast, fastPages * PAGE_BYTES, fastRead, fastWritten),
+      slow: tier('slow', this.#settings.slow, this.size - fastPages * PAGE_BYTES, slowRead, slowWritten),
+      reads: this.#latencyOf('read'),
+      writes: this.#latencyOf('write'),
+      promotions,
+      demotions,
+      levellingMoves,
+      epochs,
+      cpuCacheHitLines,
+      moveNs: movePs / 1000,
+      busyNs: this.busyNs,
+      elapsedMs,
+    };
+  }
+
+  /** Zeroes the counts and the wear, as after a warm-up. Pages stay where they are. */
+  reset(): void {
+    this.native.resetCounts();
+    this.#startMs = this.#clock.now();
+  }
+
+  /** @internal */
+  get native(): NativeCounters {
+    if (this.#native === undefined) throw new IsoplaneError('CLOSED', 'the memory is closed');
+    return this.#native;
+  }
+
+  /** @internal Frees the native object. */
+  release(): void {
+    this.#native?.close();
+    this.#native = undefined;
+  }
+
+  #latencyOf(op: 'read' | 'write'): LatencyStats {
+    const [count, totalPs] = this.native.latency(op === 'write', 0);
+    const [p50Ns, p95Ns, p99Ns] = [50, 95, 99].map((percent) => this.percentileNs(op, percent));
+    return { count, meanNs: totalPs / 1000 / Math.max(count, 1), p50Ns, p95Ns, p99Ns };
+  }
+}

@@ -1,0 +1,7 @@
+export const SECONDS_PER_YEAR = 365.25 * 86_400;
+
+/** The HNVM paper's equation 2, which takes wear to be spread perfectly. Infinite if nothing is written. */
+export function evenWearYears(sizeBytes: number, endurance: number, writtenBytesPerSecond: number): number {
+  if (writtenBytesPerSecond === 0) return Number.POSITIVE_INFINITY;
+  return (sizeBytes * endurance) / writtenBytesPerSecond / SECONDS_PER_YEAR;
+}

@@ -1,0 +1,103 @@
+import { type FieldPath, IsoplaneError, invalid, refusal } from '../../base/errors.ts';
+import { integerOf, objectOf } from '../../base/fields.ts';
+import { MAX_KEY_BYTES, type NativeStore, storeError } from './native.ts';
+
+/** Up to 1,024 bytes. A string stands for its UTF-8, and keys are in the order of their bytes. */
+export type Key = string | Uint8Array;
+export type Entry = [key: Buffer, value: Buffer];
+
+export interface ScanOptions {
+  /** The first key to include, or else the last to leave out. */
+  readonly from?: Key | undefined;
+  readonly after?: Key | undefined;
+  /** The first key to leave out. */
+  readonly to?: Key | undefined;
+  readonly limit?: number | undefined;
+}
+
+const EMPTY = Buffer.alloc(0);
+const SCRATCH_BYTES = 64 * 1024;
+const MAX_SCAN_BYTES = 64 * 2 ** 20;
+
+function isWellFormed(text: string): boolean {
+  return !/\p{Surrogate}/u.test(text);
+}
+
+/** Reads the tree, as committed or with what is staged. */
+export class Reader {
+  private readonly native: NativeStore;
+  private readonly place: string;
+  private readonly scratch = Buffer.allocUnsafeSlow(SCRATCH_BYTES);
+  /** Room for any string of the most characters that could be a key. */
+  private readonly keyScratch = Buffer.allocUnsafeSlow(3 * MAX_KEY_BYTES);
+  private readonly keyViews: Buffer[] = [];
+
+  constructor(native: NativeStore, place: string) {
+    this.native = native;
+    this.place = place;
+  }
+
+  /** For a string, the bytes are good until the next call. */
+  bytesOf(key: unknown, field: FieldPath = ['key']): Uint8Array {
+    if (key instanceof Uint8Array && key.length <= MAX_KEY_BYTES) return key;
+    if (typeof key === 'string' && key.length <= MAX_KEY_BYTES) {
+      const length = this.keyScratch.write(key);
+      // Lone surrogates would all become the same character.
+      if (length !== key.length && !isWellFormed(key)) throw invalid(field, 'well-formed Unicode', key);
+      if (length <= MAX_KEY_BYTES) {
+        this.keyViews[length] ??= this.keyScratch.subarray(0, length);
+        return this.keyViews[length];
+      }
+    }
+    throw invalid(field, `a string or Buffer of at most ${MAX_KEY_BYTES} bytes`, key);
+  }
+
+  get(key: Key, seesStaged: boolean): Buffer | undefined {
+    const bytes = this.bytesOf(key);
+    const length = this.getInto(bytes, this.scratch, seesStaged);
+    if (length < 0) return undefined;
+    const value = Buffer.allocUnsafe(length);
+    if (length <= SCRATCH_BYTES) this.scratch.copy(value, 0, 0, length);
+    else this.getInto(bytes, value, seesStaged);
+    return value;
+  }
+
+  getInto(key: Uint8Array, out: Uint8Array, seesStaged: boolean): number {
+    try {
+      return this.native.get(key, out, seesStaged);
+    } catch (error) {
+      throw storeError(this.place, error);
+    }
+  }
+
+  scan(options: ScanOptions, seesStaged: boolean): Entry[] {
+    const given = objectOf(options, [], ['from', 'after', 'to', 'limit']);
+    if (given.from !== undefined && given.after !== undefined)
+      throw refusal(['after'], 'give either from or after');
+    const [from, after, to] = (['from', 'after', 'to'] as const).map((name) =>
+      given[name] === undefined ? undefined : Buffer.from(this.bytesOf(given[name], [name])),
+    );
+    const limit = integerOf(given.limit ?? Number.MAX_SAFE_INTEGER, ['limit'], 0, Number.MAX_SAFE_INTEGER);
+    const start = after ? Buffer.concat([after], after.length + 1) : (from ?? EMPTY);
+    const entries: Entry[] = [];
+    let packed: Buffer;
+    try {
+      packed = this.native.scan(start, to ?? EMPTY, to !== undefined, limit, seesStaged);
+    } catch (error) {
+      throw storeError(this.place, error);
+    }
+    if (packed.length >= MAX_SCAN_BYTES) {
+      throw new IsoplaneError(
+        'TOO_LARGE',
+        'a scan returns at most 64 MiB; give a limit, and go on with after',
+      );
+    }
+    for (let at = 0; at < packed.length; ) {
+      const keyEnd = at + 8 + packed.readUInt32LE(at);
+      const end = keyEnd + packed.readUInt32LE(at + 4);
+      entries.push([packed.subarray(at + 8, keyEnd), packed.subarray(keyEnd, end)]);
+      at = end;
+    }
+    return entries;
+  }
+}

@@ -1,0 +1,10 @@
+#pragma once
+
+#include <napi.h>
+
+namespace isoplane {
+
+// Adds the NVM's memory, store and files. lib/nvm/native.ts describes them.
+void ExportNvm(Napi::Env env, Napi::Object exports);
+
+}  // namespace isoplane

@@ -1,0 +1,155 @@
+#include "binding/store.h"
+
+#include "binding/counters.h"
+#include "core/btree.h"
+#include "core/files.h"
+#include "core/memory.h"
+
+namespace isoplane {
+namespace {
+
+using Args = const Arguments&;
+
+constexpr double kNoValue = -1;
+constexpr std::size_t kMaxScanBytes = std::size_t{64} << 20;
+
+int FileAt(Args args, std::size_t i) { return static_cast<int>(args.Number(i, -1, INT32_MAX)); }
+
+// A file, or with a descriptor of -1 plain memory of this many pages.
+Memory MemoryOf(int file, std::size_t pages) {
+  return file < 0 ? Memory(pages * kPageBytes, false) : Memory(file);
+}
+
+// The arguments are the data file, the log file, the log's pages, whether to count, and the counters'
+// settings.
+class MappedStore : public Emulation {
+ public:
+  explicit MappedStore(Args args)
+      : Emulation(args, 4),
+        log_pages_(args.Whole(2, 1, counters().placement().pages() / 2)),
+        data_(MemoryOf(FileAt(args, 0), counters().placement().pages() - log_pages_)),
+        log_(MemoryOf(FileAt(args, 1), log_pages_)),
+        pager_(Prepared(args), log_.bytes(), args.Flag(3) ? &counters() : nullptr),
+        tree_(pager_) {
+    args.Require(data_.bytes().size() + log_.bytes().size() == counters().placement().pages() * kPageBytes,
+                 4);
+  }
+
+  Pager& pager() { return pager_; }
+  BTree& tree() { return tree_; }
+
+ private:
+  Bytes Prepared(Args args) {
+    if (FileAt(args, 0) < 0) Pager::Format(data_.bytes(), log_pages_, 0, 0);
+    return data_.bytes();
+  }
+
+  std::size_t log_pages_;
+  Memory data_;
+  Memory log_;
+  Pager pager_;
+  BTree tree_;
+};
+
+ConstBytes KeyAt(Args args, std::size_t i) {
+  const Bytes key = args.Bytes(i);
+  args.Require(key.size() <= kMaxKeyBytes, i);
+  return key;
+}
+
+Napi::Value BufferOf(Args args, ConstBytes bytes) {
+  auto buffer = Napi::Buffer<std::byte>::New(args.env(), bytes.size());
+  Copy(bytes, {buffer.Data(), bytes.size()});
+  return buffer;
+}
+
+void AddReads(Methods<MappedStore>& methods) {
+  methods.Add("get", [](MappedStore& store, Args args) {
+    std::optional<std::size_t> length;
+    store.Run([&] { length = store.tree().Get(KeyAt(args, 0), args.Bytes(1), args.Flag(2)); });
+    return length ? static_cast<double>(*length) : kNoValue;
+  });
+  methods.Add("scan", [](MappedStore& store, Args args) {
+    // One byte more than a key, so that a scan can start just after any.
+    args.Require(args.Bytes(0).size() <= kMaxKeyBytes + 1, 0);
+    const BTree::Range range{args.Bytes(0), args.Flag(2) ? std::optional(KeyAt(args, 1)) : std::nullopt,
+                             args.Whole(3, 0, kMaxSafeInteger), kMaxScanBytes};
+    std::vector<std::byte> entries;
+    store.Run([&] { entries = store.tree().Scan(range, args.Flag(4)); });
+    return BufferOf(args, entries);
+  });
+  methods.Add("state", [](MappedStore& store, Args args) {
+    const StoreState state = store.pager().committed();
+    return NewNumbers(args.env(), state.sequence, state.epoch, state.lineage, state.keys,
+                      store.pager().SparePages(state));
+  });
+}
+
+void AddWrites(Methods<MappedStore>& methods) {
+  methods.Add("put", [](MappedStore& store, Args args) {
+    args.Require(args.Bytes(1).size() <= kMaxValueBytes, 1);
+    store.Run([&] { store.tree().Put(KeyAt(args, 0), args.Bytes(1)); });
+    return store.pager().RecordBytes();
+  });
+  methods.Add("overwrite", [](MappedStore& store, Args args) {
+    store.Run([&] {
+      args.Require(store.tree().Overwrite(KeyAt(args, 0), args.Whole(2, 0, kMaxValueBytes), args.Bytes(1)),
+                   2);
+    });
+    return store.pager().RecordBytes();
+  });
+  methods.Add("remove", [](MappedStore& store, Args args) {
+    store.Run([&] { store.tree().Remove(KeyAt(args, 0)); });
+    return store.pager().RecordBytes();
+  });
+  methods.Add("restartLog", [](MappedStore& store, Args /*unused*/) { store.pager().RestartLog(); });
+  methods.Add("seal", [](MappedStore& store, Args /*unused*/) {
+    store.Run([&] { store.pager().Seal(); });
+    return store.pager().log_end();
+  });
+  methods.Add("apply",
+              [](MappedStore& store, Args /*unused*/) { store.Run([&] { store.pager().Apply(); }); });
+  methods.Add("keep", [](MappedStore& store, Args /*unused*/) { store.pager().Keep(); });
+  methods.Add("undo", [](MappedStore& store, Args /*unused*/) { store.pager().Undo(); });
+}
+
+Napi::Object OpenStore(Args args) {
+  Methods methods(args.env(), std::make_unique<MappedStore>(args));
+  AddCounters(methods);
+  AddReads(methods);
+  AddWrites(methods);
+  methods.Add("startRecording",
+              [](MappedStore& store, Args /*unused*/) { store.counters().StartRecording(); });
+  methods.Add("recordedTouches",
+              [](MappedStore& store, Args /*unused*/) { return store.counters().recording().size(); });
+  methods.Add("recording", [](MappedStore& store, Args args) {
+    return BufferOf(args, std::as_bytes(std::span(store.counters().recording())));
+  });
+  return methods.object();
+}
+
+void FormatStore(Args args) {
+  const Memory data(FileAt(args, 0));
+  args.Require(data.bytes().size() >= 4 * kPageBytes, 0);
+  Pager::Format(data.bytes(), args.Whole(1, 1, kMaxPages), args.Whole(2, 0, kMaxPages),
+                args.Whole(3, 0, kMaxSafeInteger));
+}
+
+Napi::Value ReadHeader(Args args) {
+  const StoreHeader header = Pager::HeaderOf(Memory(FileAt(args, 0)).bytes());
+  return NewNumbers(args.env(), header.data_pages, header.log_pages, header.fast_pages, header.id);
+}
+
+}  // namespace
+
+void ExportStore(Napi::Env env, Napi::Object exports) {
+  exports.Set("openNvmStore", NewFunction(env, OpenStore));
+  exports.Set("formatNvmStore", NewFunction(env, FormatStore));
+  exports.Set("readNvmHeader", NewFunction(env, ReadHeader));
+  exports.Set("tryLockFile", NewFunction(env, [](Args args) { return TryLockFile(FileAt(args, 0)); }));
+  exports.Set("reserveFile", NewFunction(env, [](Args args) {
+                return ReserveFile(FileAt(args, 0), args.Whole(1, 1, kMaxSafeInteger));
+              }));
+}
+
+}  // namespace isoplane

@@ -1,0 +1,104 @@
+// The store's pages, and how changes to them commit.
+//
+// Changes are staged in volatile copies. A commit writes the changed lines to the log as one record; the
+// caller makes the log durable; only then are they applied to the data. So the data may reach the medium at
+// any moment and in any order, and replaying the log mends it. When the log has to start again, the
+// caller first makes the data durable.
+//
+// In the counters' flat space the data comes first, and then the log. Not thread-safe.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <deque>
+#include <optional>
+
+#include "core/key_map.h"
+#include "core/store_format.h"
+
+namespace isoplane {
+
+class Pager {
+ public:
+  // `data` must be zeroed.
+  static void Format(Bytes data, std::size_t log_pages, std::size_t fast_pages, std::uint64_t id);
+  // Throws unless this is the data file of a store that this release can read.
+  static StoreHeader HeaderOf(ConstBytes data);
+
+  // Checks the whole store and stages what the log has to mend, writing nothing. The caller then makes the
+  // log durable, calls Apply, and makes the data durable. All three arguments must outlive the pager.
+  Pager(Bytes data, Bytes log, NvmCounters* counters);
+
+  [[nodiscard]] StoreState committed() const { return Load<StoreState>(data_.subspan(kStateOffset)); }
+  StoreState& staged() { return staged_; }
+  [[nodiscard]] std::size_t SparePages(const StoreState& state) const {
+    return header_.data_pages - state.end_page + state.free_pages;
+  }
+
+  // A page of the tree. The caller reports the lines that it reads.
+  ConstBytes Look(PageNumber page, bool sees_staged);
+  void NoteRead(PageNumber page, LineMask lines) { Count(page, lines, false); }
+  // The staged copy of a page of the tree, in which the caller may change these lines.
+  Bytes Change(PageNumber page, LineMask lines);
+  // Throws FULL. What the page holds is undefined.
+  PageNumber Allocate();
+  void Free(PageNumber page);
+
+  // At least the length of the record that Seal would write.
+  [[nodiscard]] std::size_t RecordBytes() const;
+  [[nodiscard]] std::size_t log_end() const { return log_end_; }
+  void RestartLog() { log_end_ = 0; }
+  // Appends the staged changes to the log, and returns the record. Apply must come next.
+  ConstBytes Seal();
+  void Apply();
+  // Changes that are staged after `Keep` can be undone without losing the earlier ones.
+  void Keep();
+  void Undo();
+
+ private:
+  struct Staged {
+    PageNumber page = 0;
+    LineMask lines = 0;
+    bool is_in_undo = false;
+    std::array<std::byte, kPageBytes> bytes{};
+  };
+
+  [[nodiscard]] Bytes Stored(PageNumber page) const {
+    return data_.subspan(std::size_t{page} * kPageBytes, kPageBytes);
+  }
+  void Discard();
+  ConstBytes Latest(PageNumber page);
+  Bytes Stage(PageNumber page, LineMask lines);
+  void CheckInTree(PageNumber page) const;
+  void Count(PageNumber page, LineMask lines, bool is_write) {
+    if (counters_ != nullptr) counters_->AccessLines(page, lines, is_write);
+  }
+  void UpdateSum(const Staged& staged, bool is_new);
+  [[nodiscard]] std::uint32_t ChecksumOfRecord(ConstBytes record) const;
+
+  // These are in recovery.cc.
+  [[nodiscard]] std::optional<ConstBytes> RecordAt(ConstBytes rest) const;
+  void StageRecord(ConstBytes record);
+  void Recover();
+  void Verify();
+
+  Bytes data_;
+  Bytes log_;
+  // Null to count nothing, which is how the cost of counting is measured.
+  NvmCounters* counters_;
+  StoreHeader header_;
+  StoreState staged_{};
+  // The first `staged_pages_` are in use, and the rest are kept to be used again.
+  std::deque<Staged> copies_;
+  std::size_t staged_pages_ = 0;
+  std::size_t staged_lines_ = 0;
+  KeyMap copy_of_page_{KeyMap::Density::kSparse};
+  std::size_t log_end_ = 0;
+  // As they were at the last Keep, with the copies that have changed since.
+  StoreState kept_{};
+  std::size_t kept_pages_ = 0;
+  std::size_t kept_lines_ = 0;
+  std::deque<Staged> undo_;
+};
+
+}  // namespace isoplane

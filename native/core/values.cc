@@ -1,0 +1,53 @@
+#include "core/values.h"
+
+namespace isoplane {
+
+std::vector<std::byte> Values::Save(ConstBytes value) {
+  if (IsInline(value.size())) return {value.begin(), value.end()};
+  std::vector<PageNumber> pages;
+  for (std::size_t at = 0; at < value.size(); at += kPageBytes) {
+    const ConstBytes part = value.subspan(at, std::min(kPageBytes, value.size() - at));
+    pages.push_back(pager_.Allocate());
+    Copy(part, pager_.Change(pages.back(), LinesOf(0, part.size())));
+  }
+  return Save(std::as_bytes(std::span(pages)));
+}
+
+std::vector<PageNumber> Values::PagesOf(ConstBytes stored, std::size_t length) {
+  if (length > kMaxValueBytes) ReportDamage("a value is too long");
+  std::vector<PageNumber> pages((length + kPageBytes - 1) / kPageBytes);
+  Read(stored, std::as_writable_bytes(std::span(pages)));
+  return pages;
+}
+
+void Values::Read(ConstBytes stored, Bytes value) {
+  if (IsInline(value.size())) {
+    if (stored.size() != value.size()) ReportDamage("a value has the wrong length");
+    Copy(stored, value);
+    return;
+  }
+  for (const PageNumber page : PagesOf(stored, value.size())) {
+    const std::size_t bytes = std::min(kPageBytes, value.size());
+    Copy(PageView(pager_, page, sees_staged_).Read(0, bytes), value);
+    value = value.subspan(bytes);
+  }
+}
+
+void Values::Overwrite(ConstBytes stored, std::size_t length, std::size_t offset, ConstBytes bytes) {
+  const std::vector<PageNumber> pages = PagesOf(stored, length);
+  while (!bytes.empty()) {
+    const std::size_t skip = offset % kPageBytes;
+    const ConstBytes part = bytes.first(std::min(kPageBytes - skip, bytes.size()));
+    Copy(part, pager_.Change(pages[offset / kPageBytes], LinesOf(skip, part.size())).subspan(skip));
+    offset += part.size();
+    bytes = bytes.subspan(part.size());
+  }
+}
+
+void Values::Free(ConstBytes stored, std::size_t length) {
+  const std::vector<PageNumber> pages = PagesOf(stored, length);
+  if (!IsInline(pages.size() * sizeof(PageNumber))) Free(stored, pages.size() * sizeof(PageNumber));
+  for (const PageNumber page : pages) pager_.Free(page);
+}
+
+}  // namespace isoplane
