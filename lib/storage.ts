@@ -8,8 +8,10 @@ export { FileDevice, type FileOptions, type ScratchOptions } from './device/file
 export { ModelledDevice, type ModelledDeviceOptions } from './device/modelled-device.ts';
 export type { LatencyStats, NvmCounters, NvmStats } from './nvm/counters.ts';
 export { type AccessBatch, HybridMemory } from './nvm/hybrid-memory.ts';
+export { NvmCache, type NvmCacheOptions, type NvmCacheStats } from './nvm/nvm-cache.ts';
 export type { NvmOptions } from './nvm/options.ts';
 export type { NvmProfile } from './nvm/profiles.ts';
+export { SlaController, type SlaOptions, type SlaStats } from './nvm/sla-controller.ts';
 export { NvmStore, type NvmStoreOptions, type StoreStats } from './nvm/store/nvm-store.ts';
 export type { Entry, Key, ScanOptions } from './nvm/store/reader.ts';
 export type { Transaction } from './nvm/store/transaction.ts';

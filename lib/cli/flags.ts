@@ -11,6 +11,26 @@ export function wholeNumber(least: number, most: number): (text: string) => numb
   };
 }
 
+export function numberOrText(text: string): number | string {
+  return /^\s*[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?\s*$/i.test(text) ? Number(text) : text.trim();
+}
+
+/** The library checks its range. */
+export function anyNumber(text: string): number {
+  const value = numberOrText(text);
+  if (typeof value === 'number') return value;
+  throw new InvalidArgumentError('Expected a number.');
+}
+
+export function durationWithUnit(text: string): string {
+  if (typeof numberOrText(text) === 'string') return text;
+  throw new InvalidArgumentError(`Give its unit, as in ${text}us, ${text}ms or ${text}s.`);
+}
+
+export function commaList<Item>(parse: (text: string) => Item): (text: string) => Item[] {
+  return (text) => text.split(',').map((item) => parse(item.trim()));
+}
+
 export function print(isJson: boolean | undefined, document: object, lines: () => readonly string[]): void {
   process.stdout.write(
     `${isJson ? JSON.stringify({ version: 1, ...document }, null, 2) : lines().join('\n')}\n`,
@@ -18,12 +38,16 @@ export function print(isJson: boolean | undefined, document: object, lines: () =
 }
 
 /** The library names an option by its key, and the user knows it by its flag. */
-export async function withFlagNames<Result>(task: () => Result | Promise<Result>): Promise<Result> {
+export async function withFlagNames<Result>(
+  task: () => Result | Promise<Result>,
+  argumentNames: readonly string[] = [],
+): Promise<Result> {
   try {
     return await task();
   } catch (error) {
     if (!(error instanceof IsoplaneError && error.field?.length === 1)) throw error;
     const key = String(error.field[0]);
+    if (argumentNames.includes(key)) throw error;
     const flag =
       key === 'secret'
         ? '--secret-file or ISOPLANE_SECRET'

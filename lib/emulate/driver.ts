@@ -1,7 +1,8 @@
 import { seededRandom } from '../base/random.ts';
 import { ClosedLoop, type Issue, OpenLoop } from '../workload/loops.ts';
 import { TraceSource } from '../workload/replay.ts';
-import { SyntheticSource } from '../workload/sources.ts';
+import { type Source, SyntheticSource } from '../workload/sources.ts';
+import { YcsbSource } from '../workload/ycsb/source.ts';
 import type { Traces } from './traces.ts';
 import { blame, type Traffic } from './traffic.ts';
 import type { Pace, Stage, TracePlan } from './workload-options.ts';
@@ -9,19 +10,19 @@ import type { Pace, Stage, TracePlan } from './workload-options.ts';
 /** Makes one workload's requests, at the pace of whichever stage it is in. */
 export class Driver {
   private readonly traffic: Traffic;
-  private readonly source: SyntheticSource | TraceSource;
+  private readonly source: Source;
   private readonly closedLoop: ClosedLoop;
   private readonly openLoop: OpenLoop;
   /** Apart from the source's, so that a change of pace leaves the requests as they were. */
   private readonly randomArrival: () => number;
 
   constructor(traffic: Traffic, volumeBytes: number, seed: number, traces: Traces) {
-    const { trace, stages } = traffic.plan;
+    const { trace, ycsb, stages } = traffic.plan;
     const { mix } = stages[0];
     this.traffic = traffic;
-    this.source = mix
-      ? new SyntheticSource(mix, volumeBytes, seededRandom(seed))
-      : new TraceSource(traces.get(trace as TracePlan), volumeBytes);
+    if (mix) this.source = new SyntheticSource(mix, volumeBytes, seededRandom(seed));
+    else if (ycsb) this.source = new YcsbSource(ycsb, volumeBytes, seededRandom(seed));
+    else this.source = new TraceSource(traces.get(trace as TracePlan), volumeBytes);
     this.randomArrival = seededRandom(~seed);
     this.closedLoop = new ClosedLoop(traffic.run.clock, this.issue);
     this.openLoop = new OpenLoop(traffic.run.clock, this.issue);

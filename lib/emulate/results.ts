@@ -1,4 +1,6 @@
 // What a run reports. Rates are over the time after the warm-up, and tokens are as advertised.
+import type { NvmStats } from '../nvm/counters.ts';
+import type { SlaStats } from '../nvm/sla-controller.ts';
 
 export interface GuaranteeResult {
   /** Of the tenant's guarantees, the one that decides the verdict. */
@@ -56,6 +58,15 @@ export type LayerResult =
       droppedPuts: number;
       gets: number;
       donors: { state: 'up' | 'stalled' | 'down'; error: string | null; isBypassed: boolean }[];
+    }
+  | {
+      kind: 'nvm';
+      hits: number;
+      misses: number;
+      writtenBack: number;
+      evictions: number;
+      memory: NvmStats;
+      sla: SlaStats | null;
     }
   | { kind: 'model'; name: string; reads: number; writes: number };
 

@@ -16,6 +16,7 @@ import { parseTimeline } from '../device/model-options.ts';
 import { MAX_WIDTH } from '../enforce/bucket-table.ts';
 import { MAX_WORKLOAD_REQUEST_BYTES, type Mix, PATTERNS } from '../workload/sources.ts';
 import { parseTraceOptions, type TraceOptions } from '../workload/trace/options.ts';
+import { OPERATIONS, parseYcsb, type YcsbWorkload } from '../workload/ycsb/workload.ts';
 import type { ResourcePlan } from './resource-options.ts';
 
 /** A resource that carries only the request, or only the response, is charged for that message. */
@@ -29,7 +30,7 @@ export type Pace =
   | { readonly kind: 'rate'; readonly perSecond: number; readonly isPoisson: boolean }
   | { readonly kind: 'speed'; readonly factor: number };
 
-/** How a workload behaves from `atMs` on. `mix` is undefined for a trace. */
+/** How a workload behaves from `atMs` on. `mix` is undefined for a trace or YCSB. */
 export interface Stage {
   readonly atMs: number;
   readonly mix: Mix | undefined;
@@ -44,6 +45,7 @@ export interface WorkloadPlan {
   readonly field: FieldPath;
   readonly hops: readonly Hop[];
   readonly trace: TracePlan | undefined;
+  readonly ycsb: YcsbWorkload | undefined;
   /** What cost functions see in place of `read` or `write`. */
   readonly op: string | undefined;
   readonly weight: number;
@@ -60,6 +62,7 @@ const STAGE_KEYS = [...PACE_KEYS, ...MIX_KEYS, 'arrivals'] as const;
 export const WORKLOAD_KEYS = [
   ...STAGE_KEYS,
   'trace',
+  'ycsb',
   'op',
   'weight',
   'timeout',
@@ -111,20 +114,21 @@ function parseMix(given: StageOptions, field: FieldPath, volumeBytes: number): M
   };
 }
 
-function parsePace(given: StageOptions, field: FieldPath, mix: Mix | undefined): Pace {
-  const [kind = mix ? 'outstanding' : 'speed', other] = PACE_KEYS.filter((key) => given[key] !== undefined);
+function parsePace(given: StageOptions, field: FieldPath, mix: Mix | undefined, isTrace: boolean): Pace {
+  const [kind = isTrace ? 'speed' : 'outstanding', other] = PACE_KEYS.filter(
+    (key) => given[key] !== undefined,
+  );
   const place = [...field, kind];
   if (other) throw refusal([...field, other], `give either ${kind} or ${other}`);
   const arrivals = choiceOf(given.arrivals ?? 'even', [...field, 'arrivals'], ['even', 'poisson']);
   if (kind === 'outstanding')
     return { kind, depth: integerOf(given.outstanding ?? 1, place, 0, MAX_OUTSTANDING) };
   if (kind === 'speed') {
-    if (mix) throw refusal(place, 'speed is for a trace; use rate or outstanding');
+    if (!isTrace) throw refusal(place, 'speed is for a trace; use rate or outstanding');
     return { kind, factor: numberOf(given.speed ?? 1, place, 1e-6, 1e9) };
   }
   const isInBytes = typeof given.rate === 'string' && /B\s*\/|bps/.test(given.rate);
-  if (isInBytes && !mix)
-    throw invalid(place, 'requests a second, since sizes come from the trace', given.rate);
+  if (isInBytes && !mix) throw invalid(place, 'requests a second, since their sizes differ', given.rate);
   const perSecond = parseRate(given.rate, place) / (isInBytes && mix ? mix.bytes : 1);
   if (perSecond > MAX_REQUESTS_PER_SECOND)
     throw invalid(place, 'at most 10 million requests a second', given.rate);
@@ -134,17 +138,22 @@ function parsePace(given: StageOptions, field: FieldPath, mix: Mix | undefined):
 function parseStages(given: WorkloadOptions, field: FieldPath, volumeBytes: number): Stage[] {
   const startMs = parseDurationMs(given.start ?? 0, [...field, 'start']);
   const changes = parseTimeline(given.changes, [...field, 'changes'], STAGE_KEYS);
+  const [origin, other] = (['trace', 'ycsb'] as const).filter((key) => given[key] !== undefined);
+  if (other) throw refusal([...field, other], 'give either trace or ycsb');
   let current: StageOptions = {};
   return [{ atMs: startMs, given, field }, ...changes].map((change) => {
     if (change.atMs < startMs) throw refusal([...change.field, 'at'], 'this is before the workload starts');
-    const stray =
-      given.trace === undefined ? undefined : MIX_KEYS.find((key) => change.given[key] !== undefined);
-    if (stray) throw refusal([...change.field, stray], `a trace sets its own ${stray}`);
+    const stray = origin && MIX_KEYS.find((key) => change.given[key] !== undefined);
+    if (stray)
+      throw refusal(
+        [...change.field, stray],
+        `${origin === 'trace' ? 'a trace' : 'YCSB'} sets its own ${stray}`,
+      );
     if (PACE_KEYS.some((key) => change.given[key] !== undefined))
       for (const key of PACE_KEYS) delete current[key];
     current = { ...current, ...change.given };
-    const mix = given.trace === undefined ? parseMix(current, change.field, volumeBytes) : undefined;
-    return { atMs: change.atMs, mix, pace: parsePace(current, change.field, mix) };
+    const mix = origin ? undefined : parseMix(current, change.field, volumeBytes);
+    return { atMs: change.atMs, mix, pace: parsePace(current, change.field, mix, origin === 'trace') };
   });
 }
 
@@ -156,6 +165,25 @@ function parseTrace(value: unknown, field: FieldPath, directory: string): TraceP
     path: resolve(directory, textOf(given.file, [...field, 'file'])),
     ...parseTraceOptions(given, field),
   };
+}
+
+function parseFittingYcsb(
+  value: unknown,
+  field: FieldPath,
+  volumeBytes: number,
+  directory: string,
+): YcsbWorkload {
+  const workload = parseYcsb(value, field, directory);
+  const { records, fields, fieldBytes, mostScan, shares } = workload;
+  const bytes = records * fields * fieldBytes;
+  if (bytes > volumeBytes)
+    throw refusal(field, `its records take ${bytes} bytes, and the tenant's volume has ${volumeBytes}`);
+  if (
+    (shares[OPERATIONS.indexOf('scan')] > 0 ? mostScan : 1) * fields * fieldBytes >
+    MAX_WORKLOAD_REQUEST_BYTES
+  )
+    throw refusal(field, 'a request would be over 256 MiB');
+  return workload;
 }
 
 /** Everything about a workload but where it goes. */
@@ -172,6 +200,10 @@ export function parseWorkload(
   return {
     field,
     trace: given.trace === undefined ? undefined : parseTrace(given.trace, [...field, 'trace'], directory),
+    ycsb:
+      given.ycsb === undefined
+        ? undefined
+        : parseFittingYcsb(given.ycsb, [...field, 'ycsb'], volumeBytes, directory),
     op: given.op === undefined ? undefined : textOf(given.op, [...field, 'op']),
     weight: weightOf(given.weight ?? 1, [...field, 'weight']),
     timeoutMs:

@@ -49,6 +49,7 @@ export interface NvmStats {
   elapsedMs: number;
 }
 
+const EPOCHS_AT = 9;
 const TIERS = ['fast', 'slow'] as const;
 const OPS = ['read', 'write'] as const;
 
@@ -162,6 +163,11 @@ export class NvmCounters {
   get native(): NativeCounters {
     if (this.#native === undefined) throw new IsoplaneError('CLOSED', 'the memory is closed');
     return this.#native;
+  }
+
+  /** @internal Undefined if pages never move. */
+  get epochs(): number | undefined {
+    return this.#settings.epochAccesses === 0 ? undefined : this.native.counts()[EPOCHS_AT];
   }
 
   /** @internal Frees the native object. */

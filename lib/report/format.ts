@@ -37,3 +37,19 @@ export function formatBytes(bytes: number): string {
   const unit = power === 0 ? 'B' : `${PREFIXES[power].toUpperCase()}iB`;
   return `${Number(threeFigures(bytes / 1024 ** power))} ${unit}`;
 }
+
+const LONG_SPANS = [
+  ['days', 86_400_000],
+  ['h', 3_600_000],
+  ['min', 60_000],
+] as const;
+
+export function formatSpan(ms: number): string {
+  const span = LONG_SPANS.find(([, unitMs]) => ms >= 2 * unitMs);
+  return span ? `${(ms / span[1]).toFixed(1)} ${span[0]}` : formatMs(ms);
+}
+
+export function formatYears(years: number): string {
+  if (years < 1) return formatSpan(years * 365.25 * 86_400_000);
+  return `${years >= 1000 ? formatCount(years) : Number(years.toPrecision(4))} years`;
+}

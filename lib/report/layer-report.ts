@@ -1,5 +1,5 @@
 import type { LayerResult } from '../emulate/results.ts';
-import { formatCount, formatPercent } from './format.ts';
+import { formatCount, formatPercent, formatYears } from './format.ts';
 
 function describeCache(cache: Extract<LayerResult, { kind: 'cache' }>): string {
   const { hits, remoteHits, misses, puts, droppedPuts, donors } = cache;
@@ -16,10 +16,33 @@ function describeCache(cache: Extract<LayerResult, { kind: 'cache' }>): string {
   ].join('; ');
 }
 
+function describeNvm({
+  hits,
+  misses,
+  writtenBack,
+  memory,
+  sla,
+}: Extract<LayerResult, { kind: 'nvm' }>): string {
+  const { fast, slow } = memory;
+  const slowShare = slow.writtenLines / (slow.writtenLines + fast.writtenLines || 1);
+  return [
+    `${formatPercent(hits / (hits + misses || 1))} hits, ${formatCount(writtenBack)} pages written back`,
+    `${formatPercent(slowShare)} of writes to the slow tier`,
+    ...(slow.years === null || slow.mostWornYears === null
+      ? []
+      : [`modelled life ${formatYears(slow.years)}, most worn page ${formatYears(slow.mostWornYears)}`]),
+    ...(sla
+      ? [`${formatPercent(sla.ratio)} fast, SLA missed in ${sla.missedWindows} of ${sla.windows} windows`]
+      : []),
+  ].join('; ');
+}
+
 export function describeLayer(layer: LayerResult): string {
   switch (layer.kind) {
     case 'cache':
       return `cache: ${describeCache(layer)}`;
+    case 'nvm':
+      return `nvm: ${describeNvm(layer)}`;
     case 'model':
       return `${layer.name} model: ${formatCount(layer.reads)} reads, ${formatCount(layer.writes)} writes`;
   }

@@ -1,18 +1,7 @@
 import type { TraceSummary } from '../workload/summary.ts';
 import { PAGE_BYTES } from '../workload/trace/limits.ts';
-import { formatBytes, formatCount, formatMs, formatPercent, formatScaled } from './format.ts';
+import { formatBytes, formatCount, formatPercent, formatScaled, formatSpan } from './format.ts';
 import { formatTable } from './table.ts';
-
-const LONG_SPANS = [
-  ['days', 86_400_000],
-  ['h', 3_600_000],
-  ['min', 60_000],
-] as const;
-
-function formatSpan(ms: number): string {
-  const span = LONG_SPANS.find(([, unitMs]) => ms >= 2 * unitMs);
-  return span ? `${(ms / span[1]).toFixed(1)} ${span[0]}` : formatMs(ms);
-}
 
 function describeTime({ durationMs, requestsPerSecond, bytesPerSecond }: TraceSummary): string {
   if (durationMs === null) return 'no timestamps';

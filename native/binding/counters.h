@@ -85,8 +85,7 @@ void AddCounters(Methods<Core>& methods) {
     return placement.TierOf(args.Whole(0, 0, placement.pages() - 1)) == kSlow;
   });
   methods.Add("heatBeyond", [](Core& core, Args args) {
-    const Placement& placement = core.counters().placement();
-    return placement.HeatBeyond(args.Whole(0, 0, placement.pages()));
+    return core.counters().HeatBeyond(args.Whole(0, 0, core.counters().placement().pages()));
   });
   methods.Add("setFastPages", [](Core& core, Args args) {
     core.Run([&] { core.counters().SetFastPages(args.Whole(0, 0, core.counters().placement().pages())); });

@@ -6,8 +6,9 @@ NvmCounters::NvmCounters(const NvmSettings& settings)
     : settings_(settings),
       placement_(settings.pages, settings.fast_pages),
       is_plain_(settings.cache_sets == 0),
-      accesses_left_(settings.epoch_accesses == 0 ? INT64_MAX
-                                                  : static_cast<std::int64_t>(settings.epoch_accesses)) {
+      epoch_accesses_(settings.epoch_accesses == 0 ? INT64_MAX
+                                                   : static_cast<std::int64_t>(settings.epoch_accesses)),
+      accesses_left_(epoch_accesses_) {
   if (settings.cache_sets > 0) cache_.emplace(settings.cache_sets, settings.cache_ways);
 }
 
@@ -46,10 +47,17 @@ void NvmCounters::ChargeMoves(const Placement::Moves& moves) {
 }
 
 void NvmCounters::EndEpoch() {
-  accesses_left_ = static_cast<std::int64_t>(settings_.epoch_accesses);
+  earlier_accesses_ =
+      (earlier_accesses_ + static_cast<double>(epoch_accesses_ - accesses_left_)) * Placement::kCooling;
+  accesses_left_ = epoch_accesses_;
   counts_.epochs++;
   ChargeMoves(placement_.Rebalance());
   if (settings_.levels_wear) ChargeMoves(placement_.LevelWear());
+}
+
+double NvmCounters::HeatBeyond(std::size_t fast_pages) const {
+  const double accesses = earlier_accesses_ + static_cast<double>(epoch_accesses_ - accesses_left_);
+  return placement_.HeatBeyond(fast_pages) / std::max(accesses, 1.0);
 }
 
 void NvmCounters::Reset() {

@@ -115,6 +115,8 @@ class NvmCounters {
     if (accesses_left_ <= 0) EndEpoch();
   }
 
+  // For each recent access, the heat that a fast tier of this size would leave to the slow one.
+  [[nodiscard]] double HeatBeyond(std::size_t fast_pages) const;
   void SetFastPages(std::size_t fast_pages) { ChargeMoves(placement_.SetFastPages(fast_pages)); }
   // Zeroes the counts and the wear. Pages keep their places and their heat.
   void Reset();
@@ -151,7 +153,10 @@ class NvmCounters {
   // With neither a CPU cache nor a recording.
   bool is_plain_;
   bool is_recording_ = false;
+  std::int64_t epoch_accesses_;
   std::int64_t accesses_left_;
+  // Those of earlier epochs, cooled as their heat is.
+  double earlier_accesses_ = 0;
   Counts counts_;
   std::vector<Touch> recording_;
 };

@@ -8,10 +8,10 @@
 namespace isoplane {
 namespace {
 
-// A swap rewrites two pages, and must not be set off by chance differences between like pages.
-constexpr float kSwapHeat = 2 * kLinesPerPage;
+// A swap must save the slow tier more than the page that it reads there and the one that it writes, and must
+// not be set off by chance differences between like pages.
+constexpr float kSwapHeat = (1 + Placement::kWriteHeat) * kLinesPerPage;
 constexpr float kSwapRatio = 1.5;
-constexpr float kCooling = 0.75;
 // Levelling moves a page once it has been written over this many lines, which adds 3% to its wear.
 constexpr std::uint64_t kLevellingLines = 64 * kLinesPerPage;
 
@@ -135,8 +135,7 @@ double Placement::HeatBeyond(std::size_t fast_pages) const {
   std::transform(pages_.begin(), pages_.end(), heats.begin(), [](const Page& page) { return page.heat; });
   const auto cut = heats.begin() + static_cast<std::ptrdiff_t>(fast_pages);
   std::nth_element(heats.begin(), cut, heats.end(), std::greater());
-  const double total = std::accumulate(heats.begin(), heats.end(), 0.0);
-  return total > 0 ? std::accumulate(cut, heats.end(), 0.0) / total : 0;
+  return std::accumulate(cut, heats.end(), 0.0);
 }
 
 std::vector<std::uint64_t> Placement::Wear(Tier tier) const {

@@ -20,6 +20,12 @@ class Placement {
   // Of pages, by the tier that they left and then the one that they entered.
   using Moves = std::array<std::array<std::uint64_t, 2>, 2>;
 
+  // A page's heat is its lines read, plus this many times its lines written: a write to the slow tier takes
+  // about three times as long as a read, and wears it too.
+  static constexpr std::uint64_t kWriteHeat = 4;
+  // What is left of it after each Rebalance.
+  static constexpr float kCooling = 0.75;
+
   // The lowest pages start in the fast tier.
   Placement(std::size_t pages, std::size_t fast_pages);
 
@@ -41,16 +47,13 @@ class Placement {
   // Takes in the hottest slow pages, or gives up the coldest fast ones.
   Moves SetFastPages(std::size_t fast_pages);
 
-  // The part of all heat that a fast tier of this size would leave to the slow one.
+  // The heat that a fast tier of this size would leave to the slow one.
   [[nodiscard]] double HeatBeyond(std::size_t fast_pages) const;
   // The lines written to each frame that the tier has ever used.
   [[nodiscard]] std::vector<std::uint64_t> Wear(Tier tier) const;
   void ClearWear();
 
  private:
-  // A write to the slow tier takes about three times as long as a read, and wears it too.
-  static constexpr std::uint64_t kWriteHeat = 4;
-
   struct Page {
     // Written since it came to this frame. Keeping it here means that an access touches one cache line.
     std::uint64_t unbooked_wear = 0;

@@ -77,6 +77,31 @@ test.each([
   await expect(runScenario(scenario(device))).rejects.toThrow(message);
 });
 
+test('in the NVM example, the controller keeps the SLA with part of the memory fast', async () => {
+  const { runs } = await runScenario(join(ROOT, 'examples/hybrid-nvm.yaml'));
+  const [controlled, slow, levelled, fast] = runs.map((run) => ({
+    ...run.resources.disk.layers[0],
+    ...run.tenants.app,
+  }));
+  expect(controlled.sla.meanMs).toBeLessThanOrEqual(0.0012);
+  expect(controlled.sla.ratio).toBeLessThan(1);
+  expect([fast.p99Ms < controlled.p99Ms, controlled.p99Ms < slow.p99Ms]).toEqual([true, true]);
+  expect(levelled.memory.slow.mostWornYears).toBeGreaterThan(2 * slow.memory.slow.mostWornYears);
+});
+
+test('a page cache stacks on an NVM cache with files of its own', async () => {
+  const layers = [
+    { cache: { size: '256 KiB' } },
+    { nvm: { fast: '1 MiB', slow: '1 MiB', directory: 'nvm', durability: 'process' } },
+  ];
+  const tenants = { app: { volume: '4 MiB', workloads: [{ reads: '50%', outstanding: 8 }] } };
+  const { runs } = await runScenario(scenario({ file: {}, layers }, { tenants }), {
+    directory: scratchFolder(),
+  });
+  const [cache, nvm] = runs[0].resources.disk.layers;
+  expect([cache.kind, nvm.kind, nvm.memory.writes.count > 0]).toEqual(['cache', 'nvm', true]);
+});
+
 test('the Postmark mix stays within its files, and is mostly writes', () => {
   const source = new SyntheticSource(
     { bytes: 65_536, readShare: 0.5, pattern: 'postmark' },

@@ -3,8 +3,13 @@ import { listOf, objectOf } from '../../base/fields.ts';
 import { parseCacheLayer } from './cache-layer.ts';
 import type { LayerParser, LayerPlan } from './layer.ts';
 import { parseModelLayer } from './model-layer.ts';
+import { parseNvmLayer } from './nvm-layer.ts';
 
-const PARSERS: Record<string, LayerParser> = { cache: parseCacheLayer, model: parseModelLayer };
+const PARSERS: Record<string, LayerParser> = {
+  cache: parseCacheLayer,
+  nvm: parseNvmLayer,
+  model: parseModelLayer,
+};
 const MAX_LAYERS = 16;
 
 export function parseLayers(value: unknown, field: FieldPath, directory: string): LayerPlan[] {

@@ -24,5 +24,6 @@ class Dice {
 
 void CheckStructures();
 void CheckPageCache(unsigned seed);
+void CheckStore(unsigned seed);
 
 }  // namespace isoplane

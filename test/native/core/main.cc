@@ -4,5 +4,6 @@
 int main() {
   isoplane::CheckStructures();
   for (unsigned seed = 0; seed < 48; seed++) isoplane::CheckPageCache(seed);
+  for (unsigned seed = 0; seed < 4; seed++) isoplane::CheckStore(seed);
   std::puts("passed");
 }

@@ -1,0 +1,34 @@
+# YCSB A over a hybrid NVM cache in front of an SSD, after the HNVM paper.
+# The controller finds how much of the NVM has to be fast to keep the SLA.
+name: under an SLA
+duration: 1s
+warmup: 600ms
+isolation: false
+resources:
+  disk:
+    capacity: auto
+    cost: { perByte: 1 }
+    device:
+      model: ssd
+      preload: true
+      layers:
+        - nvm: { fast: 0, slow: 12 MiB, slowProfile: pessimistic, sla: { mean: 1.2us, window: 2000 } }
+tenants:
+  app:
+    volume: 8 MiB
+    workloads:
+      - { ycsb: { file: a, recordcount: 8000 }, rate: 150000 } # or the path of a YCSB property file
+compare:
+  all slow:
+    resources: { disk: { device: { layers: [nvm: { fast: 0, slow: 12 MiB, slowProfile: pessimistic }] } } }
+  all slow, levelled:
+    resources:
+      {
+        disk:
+          {
+            device:
+              { layers: [nvm: { fast: 0, slow: 12 MiB, slowProfile: pessimistic, wearLevelling: true }] },
+          },
+      }
+  all fast:
+    resources: { disk: { device: { layers: [nvm: { fast: 12 MiB, slow: 0 }] } } }

@@ -1,0 +1,12 @@
+import type { Command } from 'commander';
+import { addLifetime } from './plan/lifetime.ts';
+import { addNvm } from './plan/nvm.ts';
+
+export function addCommand(program: Command): void {
+  const plan = program
+    .command('plan')
+    .description('answer questions of sizing and cost from models')
+    .addHelpText('after', '\nExample:\n  isoplane plan lifetime --slow 90GiB --writes-per-second 1e7');
+  addLifetime(plan);
+  addNvm(plan);
+}

@@ -1,0 +1,40 @@
+import type { Command } from 'commander';
+import { type NvmPlanOptions, planNvm } from '../../plan/nvm/sweep.ts';
+import { formatNvmPlan } from '../../report/nvm-report.ts';
+import { ProgressLine } from '../../report/progress.ts';
+import { anyNumber, commaList, durationWithUnit, numberOrText, print, withFlagNames } from '../flags.ts';
+
+async function nvm(
+  workloads: string[],
+  { json, ...options }: NvmPlanOptions & { json?: true },
+): Promise<void> {
+  const line = new ProgressLine();
+  line.show('running the workloads');
+  const given = workloads.length > 0 ? { ...options, workloads } : options;
+  const plan = await withFlagNames(() => planNvm(given), ['workloads']).finally(() => line.clear());
+  print(json, plan, () => formatNvmPlan(plan));
+}
+
+export function addNvm(plan: Command): void {
+  plan
+    .command('nvm')
+    .description('find the cheapest mix of fast NVM, slow NVM and network for an SLA and a lifetime')
+    .argument('[workloads...]', 'YCSB property files, or the letters a to f (default: a b c d f)')
+    .option('--mean <time>', "the SLA's mean latency, such as 10us", durationWithUnit)
+    .option('--p95 <time>', "the SLA's 95th percentile", durationWithUnit)
+    .option('--years <n>', 'how long the slow tier must last (default: 3)', anyNumber)
+    .option('--ratios <list>', 'the fast parts to try, such as 4%,10%', commaList(numberOrText))
+    .option('--slow-profiles <list>', 'default: optimistic,pessimistic', commaList(String))
+    .option('--networks <list>', 'default: 1x,8x,16x', commaList(String))
+    .option('--memory <size>', "a server's NVM (default: 144GB)")
+    .option('--cores <n>', "a server's cores (default: 24)", anyNumber)
+    .option('--base-price <dollars>', 'a server without memory and network (default: 2450)', anyNumber)
+    .option('--software <time>', "the processor's time for an operation (default: 2us)", durationWithUnit)
+    .option('--round-trip <time>', 'on the 1x network (default: 100us)', durationWithUnit)
+    .option('--records <n>', "in each workload's sample (default: 20000)", anyNumber)
+    .option('--operations <n>', 'measured in each sample (default: twice the records)', anyNumber)
+    .option('--seed <n>', 'default: 1', anyNumber)
+    .option('--json', 'print one JSON document')
+    .addHelpText('after', '\nExample:\n  isoplane plan nvm a b --mean 10us --p95 25us')
+    .action(nvm);
+}

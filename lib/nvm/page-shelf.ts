@@ -1,0 +1,174 @@
+// The NVM cache's pages, as entries of a store. A page's key is its number, in six big-endian bytes.
+import { IsoplaneError, refusal } from '../base/errors.ts';
+import { inParallel } from '../base/parallel.ts';
+import { PAGE_BYTES } from '../device/aligned.ts';
+import type { Stretch } from '../device/pages.ts';
+import { readPart } from './read-part.ts';
+import type { NvmStore } from './store/nvm-store.ts';
+
+const KEY_BYTES = 6;
+/** The empty key says what the store holds. */
+const LABEL_KEY = '';
+const FORMAT_VERSION = 1;
+/** The rest is for the tree, even when its leaves are nearly empty. */
+const USABLE_SHARE = 0.96;
+const BATCH_PAGES = 16;
+
+function keyOf(page: number): Buffer {
+  const key = Buffer.allocUnsafe(KEY_BYTES);
+  key.writeUIntBE(page, 0, KEY_BYTES);
+  return key;
+}
+
+async function checkLabel(store: NvmStore, deviceBytes: number): Promise<void> {
+  const found = (await store.get(LABEL_KEY))?.toString();
+  const [, version, size] = /^isoplane cache (\d+) of (\d+) bytes$/.exec(found ?? '') ?? [];
+  if (version === undefined && store.stats().keys > 0)
+    throw refusal(['directory'], "this store holds something other than a cache's pages");
+  if (version !== undefined && Number(version) !== FORMAT_VERSION) {
+    throw new IsoplaneError(
+      'UNKNOWN_VERSION',
+      `the cache's format is ${version}, and this release reads ${FORMAT_VERSION}`,
+    );
+  }
+  if (store.stats().keys > 1 && Number(size) !== deviceBytes) {
+    throw refusal(['directory'], `this store holds unwritten pages of another device, of ${size} bytes`);
+  }
+  await store.transaction((tx) =>
+    tx.put(LABEL_KEY, `isoplane cache ${FORMAT_VERSION} of ${deviceBytes} bytes`),
+  );
+}
+
+/** The caller keeps two calls from using one page at once. */
+export class PageShelf {
+  readonly store: NvmStore;
+  /** Least recently used first. */
+  private readonly resident = new Set<number>();
+  private readonly dirty = new Set<number>();
+  private capacityPages = 0;
+  private reservedPages = 0;
+
+  private constructor(store: NvmStore) {
+    this.store = store;
+  }
+
+  static async open(store: NvmStore, deviceBytes: number): Promise<PageShelf> {
+    await checkLabel(store, deviceBytes);
+    const shelf = new PageShelf(store);
+    // Which pages were clean is not stored. Writing a clean one again does no harm.
+    for (let after: Uint8Array | undefined = Buffer.from(LABEL_KEY); after; ) {
+      const keys: Buffer[] = (await store.scan({ after, limit: 1024 })).map(([key]) => key);
+      for (const key of keys) shelf.use(key.readUIntBE(0, KEY_BYTES), true);
+      after = keys.at(-1);
+    }
+    shelf.capacityPages = Math.floor(
+      USABLE_SHARE * (shelf.resident.size + store.stats().freeBytes / PAGE_BYTES),
+    );
+    return shelf;
+  }
+
+  get residentPages(): number {
+    return this.resident.size;
+  }
+
+  lacking(pages: Stretch): number[] {
+    return numbersOf(pages).filter((page) => !this.resident.has(page));
+  }
+
+  dirtyPages(among?: Stretch): number[] {
+    return among ? numbersOf(among).filter((page) => this.dirty.has(page)) : [...this.dirty];
+  }
+
+  coldest(most: number, isEligible: (page: number) => boolean): number[] {
+    const pages: number[] = [];
+    for (const page of this.resident) if (isEligible(page) && pages.push(page) >= most) break;
+    return pages;
+  }
+
+  /** Sets room aside for pages that are about to come. A negative count gives it back. */
+  reserve(pages: number): boolean {
+    if (pages > 0 && this.resident.size + this.reservedPages + pages > this.capacityPages) return false;
+    this.reservedPages += pages;
+    return true;
+  }
+
+  /** Fills the parts of `target` that are here. It starts `skip` bytes into the first page. */
+  copyOut(pages: Stretch, skip: number, target: Uint8Array, isUse = true): void {
+    for (const [i, page] of numbersOf(pages).entries()) {
+      if (!this.resident.has(page)) continue;
+      const start = i * PAGE_BYTES - skip;
+      readPart(
+        this.store,
+        keyOf(page),
+        target.subarray(Math.max(start, 0), start + PAGE_BYTES),
+        Math.max(-start, 0),
+      );
+      if (isUse) this.use(page, false);
+    }
+  }
+
+  /** Keeps clean pages, from a buffer that starts with page `first`. */
+  async admit(pages: readonly number[], first: number, buffer: Buffer): Promise<void> {
+    await this.store.transaction((tx) => {
+      for (const page of pages)
+        tx.put(keyOf(page), buffer.subarray((page - first) * PAGE_BYTES).subarray(0, PAGE_BYTES));
+    });
+    for (const page of pages) this.use(page, false);
+  }
+
+  /** Changes just the written bytes of the pages that are here, and keeps the `added` ones whole. */
+  async write(
+    pages: Stretch,
+    added: readonly number[],
+    buffer: Buffer,
+    skip: number,
+    length: number,
+  ): Promise<void> {
+    const written = numbersOf(pages).filter((page) => this.resident.has(page) || added.includes(page));
+    await this.store.transaction((tx) => {
+      for (const page of written) {
+        const start = (page - pages.first) * PAGE_BYTES;
+        const from = Math.max(start, skip);
+        if (added.includes(page)) tx.put(keyOf(page), buffer.subarray(start, start + PAGE_BYTES));
+        else
+          tx.overwrite(
+            keyOf(page),
+            buffer.subarray(from, Math.min(start + PAGE_BYTES, skip + length)),
+            from - start,
+          );
+      }
+    });
+    for (const page of written) this.use(page, true);
+  }
+
+  markClean(pages: readonly number[]): void {
+    for (const page of pages) this.dirty.delete(page);
+  }
+
+  async remove(pages: readonly number[]): Promise<void> {
+    const batches = Array.from({ length: Math.ceil(pages.length / BATCH_PAGES) }, (_, i) =>
+      pages.slice(i * BATCH_PAGES, (i + 1) * BATCH_PAGES),
+    );
+    await inParallel(batches, 64, async (batch) => {
+      await this.store.transaction((tx) => {
+        for (const page of batch) tx.delete(keyOf(page));
+      });
+      for (const page of batch) this.resident.delete(page);
+    });
+  }
+
+  /** Every page must be clean. They are removed, since the device may change before the next opening. */
+  close(): Promise<void> {
+    return this.remove([...this.resident]).finally(() => this.store.close());
+  }
+
+  private use(page: number, dirties: boolean): void {
+    this.resident.delete(page);
+    this.resident.add(page);
+    if (dirties) this.dirty.add(page);
+  }
+}
+
+function numbersOf({ first, count }: Stretch): number[] {
+  return Array.from({ length: count }, (_, i) => first + i);
+}

@@ -1,0 +1,177 @@
+// The HNVM paper's Algorithm 1: one step more of the fast tier while a target is missed, and one less when
+// latency has fallen by a margin.
+//
+// The paper takes that margin from the targets. If one step changes latency by more than the margin, it then
+// steps up and down for ever; if by less, it stops short of the smallest size. So here the margin is taken
+// from how things stood when the size below last failed, and until one has, a met SLA is reason to step down.
+import { type FieldPath, invalid } from '../base/errors.ts';
+import { integerOf, listOf, objectOf } from '../base/fields.ts';
+import { parseFraction } from '../base/units.ts';
+import { PAGE_BYTES } from '../device/aligned.ts';
+import { NvmCounters } from './counters.ts';
+import { p95Of, parseSla, penaltyOf, SLA_KEYS, type Sla, type SlaTerms } from './sla.ts';
+
+export interface SlaOptions extends Sla {
+  /** The parts of the memory that may be fast. By default 1%, 2%, 4%, 10%, 20%, 40%, 60%, 80% and 100%. */
+  readonly ratios?: readonly (number | string)[] | undefined;
+  /** The requests in one decision. 10,000 by default. */
+  readonly window?: number | undefined;
+}
+
+export interface SlaStats {
+  ratio: number;
+  steps: number;
+  windows: number;
+  missedWindows: number;
+  /** Summed over the windows. */
+  penalty: number;
+  /** Of the last window, or null before there is one. */
+  meanMs: number | null;
+  p95Ms: number | null;
+}
+
+/** @internal */
+export interface SlaSettings extends SlaTerms {
+  readonly ratios: readonly number[];
+  readonly window: number;
+}
+
+interface Latency {
+  readonly meanMs: number;
+  readonly p95Ms: number;
+}
+
+const USUAL_RATIOS = [0.01, 0.02, 0.04, 0.1, 0.2, 0.4, 0.6, 0.8, 1];
+const LATENCY_MARGIN = 0.9;
+const HEAT_MARGIN = 0.8;
+/** Pages take this long to find their tiers after a step. */
+const SETTLING_EPOCHS = 3;
+const MOST_HELD_WINDOWS = 64;
+
+/** @internal */
+export function parseSlaSettings(value: unknown, field: FieldPath): SlaSettings {
+  const given = objectOf(value, field, [...SLA_KEYS, 'ratios', 'window']);
+  const ratios = listOf(given.ratios ?? USUAL_RATIOS, [...field, 'ratios']).map((ratio, i) =>
+    parseFraction(ratio, [...field, 'ratios', i]),
+  );
+  if (ratios.length === 0) throw invalid([...field, 'ratios'], 'at least one ratio', given.ratios);
+  return {
+    ...parseSla(given, field),
+    ratios: [...new Set(ratios)].sort((a, b) => a - b),
+    window: integerOf(given.window ?? 10_000, [...field, 'window'], 20, 1e7),
+  };
+}
+
+/** Keeps a memory's fast tier as small as its SLA allows. It starts from the smallest. */
+export class SlaController {
+  readonly #counters: NvmCounters;
+  readonly #sla: SlaSettings;
+  readonly #latenciesMs: Float64Array;
+  readonly #stats: Omit<SlaStats, 'ratio'> = {
+    steps: 0,
+    windows: 0,
+    missedWindows: 0,
+    penalty: 0,
+    meanMs: null,
+    p95Ms: null,
+  };
+  #count = 0;
+  #step = 0;
+  #epochAtStep = 0;
+  /** What the size below would have left to the slow tier when it failed, and the latency here just after. */
+  #failure: { slowHeat: number; latency: Latency | undefined } | undefined;
+  #wasLastStepDown = false;
+  #holdWindows = 0;
+  #nextHoldWindows = 1;
+
+  constructor(counters: NvmCounters, options: SlaOptions) {
+    if (!(counters instanceof NvmCounters))
+      throw invalid(['counters'], 'the counters of a memory or a store', counters);
+    this.#counters = counters;
+    this.#sla = parseSlaSettings(options, []);
+    this.#latenciesMs = new Float64Array(this.#sla.window);
+    this.#moveTo(0);
+  }
+
+  /** Notes one request, whether its latency was measured or modelled. */
+  record(latencyMs: number): void {
+    if (!(typeof latencyMs === 'number' && latencyMs >= 0))
+      throw invalid(['latencyMs'], 'a number of milliseconds', latencyMs);
+    this.#latenciesMs[this.#count++] = latencyMs;
+    if (this.#count < this.#sla.window) return;
+    this.#count = 0;
+    this.#endWindow();
+  }
+
+  stats(): SlaStats {
+    return { ratio: this.#sla.ratios[this.#step], ...this.#stats };
+  }
+
+  #endWindow(): void {
+    const [sla, latenciesMs, stats] = [this.#sla, this.#latenciesMs, this.#stats];
+    const latency = {
+      meanMs: latenciesMs.reduce((sum, ms) => sum + ms) / sla.window,
+      p95Ms: p95Of(latenciesMs),
+    };
+    const lateRequests = latenciesMs.reduce((count, ms) => count + Number(ms > sla.p95Ms), 0);
+    const isMet = latency.meanMs <= sla.meanMs && latency.p95Ms <= sla.p95Ms;
+    Object.assign(stats, latency);
+    stats.windows++;
+    stats.missedWindows += Number(!isMet);
+    stats.penalty += penaltyOf(sla, latency.meanMs, sla.window, lateRequests);
+    if (!this.#hasSettled()) return;
+    if (isMet) this.#considerLess(latency);
+    else this.#takeMore();
+  }
+
+  #hasSettled(): boolean {
+    const { epochs } = this.#counters;
+    // The counters may have been reset.
+    this.#epochAtStep = Math.min(this.#epochAtStep, epochs ?? 0);
+    return epochs === undefined || epochs >= this.#epochAtStep + SETTLING_EPOCHS;
+  }
+
+  #takeMore(): void {
+    if (this.#step + 1 === this.#sla.ratios.length) return;
+    // Each step down that fails puts off the next, so noise cannot set up a rhythm.
+    this.#holdWindows = this.#wasLastStepDown ? this.#nextHoldWindows : 0;
+    if (this.#wasLastStepDown) this.#nextHoldWindows = Math.min(2 * this.#nextHoldWindows, MOST_HELD_WINDOWS);
+    this.#failure = { slowHeat: this.#slowHeatAt(this.#step), latency: undefined };
+    this.#moveTo(this.#step + 1);
+  }
+
+  #considerLess(latency: Latency): void {
+    const failure = this.#failure;
+    if (this.#wasLastStepDown) this.#nextHoldWindows = 1;
+    this.#wasLastStepDown = false;
+    if (failure) failure.latency ??= latency;
+    if (this.#step === 0 || this.#holdWindows-- > 0) return;
+    if (failure?.latency) {
+      const isFaster = (['meanMs', 'p95Ms'] as const).some(
+        (key) =>
+          Number.isFinite(this.#sla[key]) &&
+          latency[key] < LATENCY_MARGIN * (failure.latency as Latency)[key],
+      );
+      // Less work within the fast tier may change no latency, but shows in the heat.
+      if (!isFaster && this.#slowHeatAt(this.#step - 1) >= HEAT_MARGIN * failure.slowHeat) return;
+    }
+    this.#failure = undefined;
+    this.#moveTo(this.#step - 1);
+  }
+
+  #pagesAt(step: number): number {
+    return Math.round((this.#sla.ratios[step] * this.#counters.size) / PAGE_BYTES);
+  }
+
+  #slowHeatAt(step: number): number {
+    return this.#counters.native.heatBeyond(this.#pagesAt(step));
+  }
+
+  #moveTo(step: number): void {
+    this.#counters.setFast(this.#pagesAt(step) * PAGE_BYTES);
+    this.#epochAtStep = this.#counters.epochs ?? 0;
+    this.#wasLastStepDown = step < this.#step;
+    this.#stats.steps += Math.abs(step - this.#step);
+    this.#step = step;
+  }
+}

@@ -1,0 +1,51 @@
+import { type FieldPath, refusal } from '../base/errors.ts';
+import { numberOf, positive } from '../base/fields.ts';
+import { type Duration, parseDurationMs } from '../base/units.ts';
+
+/** At least one of the two targets. */
+export interface Sla {
+  readonly mean?: Duration | undefined;
+  readonly p95?: Duration | undefined;
+  /** The penalty for each microsecond of mean over its target, and each late request beyond 5%. Both are 0 by default. */
+  readonly meanPricePerUs?: number | undefined;
+  readonly latePrice?: number | undefined;
+}
+
+/** A target that is not given is infinite. */
+export interface SlaTerms {
+  readonly meanMs: number;
+  readonly p95Ms: number;
+  readonly meanPricePerUs: number;
+  readonly latePrice: number;
+}
+
+export const SLA_KEYS = ['mean', 'p95', 'meanPricePerUs', 'latePrice'] as const;
+const ALLOWED_LATE_SHARE = 0.05;
+
+export function parseSla(
+  given: Partial<Record<(typeof SLA_KEYS)[number], unknown>>,
+  field: FieldPath,
+): SlaTerms {
+  if (given.mean === undefined && given.p95 === undefined)
+    throw refusal([...field, 'mean'], 'give a mean or a p95, as in "30us"');
+  const [meanMs, p95Ms] = (['mean', 'p95'] as const).map((key) =>
+    given[key] === undefined
+      ? Number.POSITIVE_INFINITY
+      : positive(parseDurationMs, given[key], [...field, key]),
+  );
+  const [meanPricePerUs, latePrice] = (['meanPricePerUs', 'latePrice'] as const).map((key) =>
+    numberOf(given[key] ?? 0, [...field, key], 0, 1e15),
+  );
+  return { meanMs, p95Ms, meanPricePerUs, latePrice };
+}
+
+/** The HNVM paper's equation 1. Beating one target does not make up for missing the other. */
+export function penaltyOf(sla: SlaTerms, meanMs: number, requests: number, lateRequests: number): number {
+  const meanPart = Math.max(1000 * (meanMs - sla.meanMs), 0) * sla.meanPricePerUs;
+  return meanPart + Math.max(lateRequests - ALLOWED_LATE_SHARE * requests, 0) * sla.latePrice;
+}
+
+/** The value that at most 5% exceed. It sorts the array. */
+export function p95Of(values: Float64Array): number {
+  return values.sort()[values.length - 1 - Math.floor(ALLOWED_LATE_SHARE * values.length)];
+}

@@ -1,0 +1,97 @@
+// A server of the HNVM paper's design: each store on it has two replicas on others, and it holds two of theirs.
+import { evenWearYears } from '../../nvm/lifetime.ts';
+import { LINE_BYTES, type Profile } from '../../nvm/profiles.ts';
+import { p95Of } from '../../nvm/sla.ts';
+import type { Replayed, Sample } from './sample.ts';
+
+export const REPLICAS = 2;
+
+export interface Network {
+  readonly roundTripUs: number;
+  readonly bytesPerSecond: number;
+}
+
+/** Ethernet, RDMA and a 100 Gbps network. Prices span the range of the paper's table 2. */
+export const NETWORKS = {
+  '1x': { speedUp: 1, bytesPerSecond: 10e9 / 8, price: 100 },
+  '8x': { speedUp: 8, bytesPerSecond: 40e9 / 8, price: 550 },
+  '16x': { speedUp: 16, bytesPerSecond: 100e9 / 8, price: 1000 },
+};
+
+export interface Server {
+  readonly cores: number;
+  readonly memoryBytes: number;
+  /** The processor's time for an operation, apart from memory. */
+  readonly softwareUs: number;
+  readonly fastRatio: number;
+  readonly fast: Profile;
+  readonly slow: Profile;
+  readonly network: Network;
+}
+
+export interface Run extends Replayed, Pick<Sample, 'loggedBytes'> {}
+
+export interface Behaviour {
+  /** With nothing queued. */
+  meanUs: number;
+  p95Us: number;
+  /** When saturated, and what saturates. */
+  operationsPerSecond: number;
+  bottleneck: 'cores' | 'network' | 'fast memory' | 'slow memory';
+  /** At that rate, with perfect levelling. Null if the slow tier is never written. */
+  years: number | null;
+}
+
+const sum = (values: Iterable<number>): number =>
+  Array.from(values).reduce((total, value) => total + value, 0);
+
+/** A write also waits for its record to go to both replicas, and for them to do as it did. */
+export function latenciesUs(
+  { memoryUs, loggedBytes }: Run,
+  softwareUs: number,
+  network: Network,
+): Float64Array {
+  return memoryUs.map((us, i) => {
+    const own = softwareUs + us;
+    return loggedBytes[i] === 0
+      ? own
+      : 2 * own + network.roundTripUs + (1e6 * REPLICAS * loggedBytes[i]) / network.bytesPerSecond;
+  });
+}
+
+/** For an even mix of the runs' operations. */
+export function behaviourOf(server: Server, runs: readonly Run[]): Behaviour {
+  const { cores, memoryBytes, softwareUs, fastRatio, network } = server;
+  const mean = (of: (run: Run) => number): number => sum(runs.map(of)) / runs.length;
+  const meanOfEach = (of: (run: Run) => Float64Array): number =>
+    mean((run) => of(run).reduce((a, b) => a + b) / run.memoryUs.length);
+  const writtenBytes = (tier: 'fast' | 'slow'): number =>
+    (1 + REPLICAS) * mean((run) => run.writtenBytes[tier]);
+  const tierSeconds = (tier: 'fast' | 'slow'): number =>
+    ((mean((run) => run.readBytes[tier]) + writtenBytes(tier)) / LINE_BYTES) * server[tier].linePs * 1e-12;
+  const coreUs = meanOfEach(({ memoryUs, loggedBytes }) =>
+    memoryUs.map((us, i) => (softwareUs + us) * (loggedBytes[i] > 0 ? 1 + REPLICAS : 1)),
+  );
+  const demands: [Behaviour['bottleneck'], number][] = [
+    ['cores', coreUs / 1e6 / cores],
+    ['network', (REPLICAS * meanOfEach((run) => run.loggedBytes)) / network.bytesPerSecond],
+    ['fast memory', tierSeconds('fast')],
+    ['slow memory', tierSeconds('slow')],
+  ];
+  const [bottleneck, seconds] = demands.reduce((most, demand) => (demand[1] > most[1] ? demand : most));
+  const all = new Float64Array(sum(runs.map((run) => run.memoryUs.length)));
+  for (const [i, run] of runs.entries())
+    all.set(latenciesUs(run, softwareUs, network), i * run.memoryUs.length);
+  const years = evenWearYears(
+    (1 - fastRatio) * memoryBytes,
+    server.slow.endurance,
+    writtenBytes('slow') / seconds,
+  );
+  return {
+    meanUs: all.reduce((a, b) => a + b) / all.length,
+    p95Us: p95Of(all),
+    operationsPerSecond: 1 / seconds,
+    bottleneck,
+    years: Number.isFinite(years) ? years : null,
+  };
+}

@@ -1,0 +1,108 @@
+import { cpSync } from 'node:fs';
+import { expect, onTestFinished, test } from 'vitest';
+import { seededRandom } from '../../lib/base/random.ts';
+import { NvmCache, NvmStore } from '../../lib/storage.ts';
+import { MemoryDevice, PAGE, readPage, readPages } from '../support/devices.js';
+import { scratchFolder } from '../support/process.js';
+
+const SMALL = { fast: '128 KiB', slow: '896 KiB' };
+
+async function open(disk, options) {
+  const cache = await NvmCache.open(disk, { ...SMALL, ...options });
+  onTestFinished(() => cache.close());
+  return cache;
+}
+
+test('keeps hot writes to itself, and sends the cold ones down', async () => {
+  const disk = new MemoryDevice(2000 * PAGE);
+  const cache = await open(disk);
+  for (let page = 1; page < 1000; page++) {
+    await cache.write(Buffer.alloc(PAGE, 1), page * PAGE);
+    await cache.write(Buffer.alloc(PAGE, 2), 0);
+  }
+  expect([disk.bytes[0], disk.bytes[PAGE], disk.bytes[999 * PAGE + 3], disk.count('read')]).toEqual([
+    0, 1, 0, 0,
+  ]);
+  await cache.flush();
+  expect([disk.bytes[0], disk.bytes[999 * PAGE + 3], disk.calls.at(-1)[0]]).toEqual([2, 1, 'flush']);
+  expect(cache.stats()).toMatchObject({ writtenBack: 1000, dirtyPages: 0 });
+});
+
+test('a small write to a page that it holds wears only a few lines', async () => {
+  const cache = await open(new MemoryDevice(10 * PAGE), { fast: 0, slow: '1 MiB' });
+  await readPages(cache, 0, 10);
+  cache.counters.reset();
+  await cache.write(Buffer.alloc(64), PAGE);
+  expect(cache.counters.stats().slow.writtenLines).toBeLessThan(10);
+});
+
+test('agrees with a plain buffer under more traffic at once than it has room for', async () => {
+  const random = seededRandom(1);
+  const disk = new MemoryDevice(1500 * PAGE - 77);
+  disk.before = () => (random() < 0.7 ? new Promise(setImmediate) : undefined);
+  const model = Buffer.from(disk.bytes);
+  const cache = await open(disk);
+  const laneBytes = Math.floor(disk.size / 40);
+  const runLane = async (_, lane) => {
+    for (let i = 0; i < 60; i++) {
+      const bytes = Buffer.alloc(Math.floor(random() ** 2 * laneBytes));
+      const offset =
+        disk.size - lane * laneBytes - bytes.length - Math.floor(random() ** 3 * (laneBytes - bytes.length));
+      if (random() < 0.02) await cache.flush();
+      if (random() < 0.5) {
+        await cache.write(bytes.fill(`${random()}`), offset);
+        model.set(bytes, offset);
+      } else {
+        await cache.read(bytes, offset);
+        expect(bytes.equals(model.subarray(offset, offset + bytes.length))).toBe(true);
+      }
+    }
+  };
+  await Promise.all(Array.from({ length: 40 }, runLane));
+  await cache.close();
+  expect(disk.bytes.equals(model)).toBe(true);
+  expect(cache.stats().evictions).toBeGreaterThan(1000);
+});
+
+test('a device that fails loses no page, and the cache recovers with it', async () => {
+  const disk = new MemoryDevice(1000 * PAGE);
+  const cache = await open(disk);
+  disk.before = () => Promise.reject(new Error('bad sector'));
+  let written = 0;
+  const fill = async () => {
+    for (; written < 1000; written++) await cache.write(Buffer.alloc(PAGE, 9), written * PAGE);
+  };
+  await expect(fill()).rejects.toThrow('bad sector');
+  disk.before = () => {};
+  await fill();
+  await cache.close();
+  expect(disk.bytes.equals(Buffer.alloc(disk.size, 9))).toBe(true);
+});
+
+test('with a directory, a write is safe without the device, and is taken up after a crash', async () => {
+  const [directory, crashed] = [scratchFolder(), scratchFolder()];
+  const disk = new MemoryDevice(10 * PAGE);
+  const cache = await open(disk, { directory });
+  await cache.write(Buffer.alloc(PAGE, 7), 3 * PAGE);
+  await cache.flush();
+  expect(disk.calls).toEqual([]);
+  cpSync(directory, crashed, { recursive: true });
+
+  await expect(open(new MemoryDevice(11 * PAGE), { directory: crashed })).rejects.toThrow(
+    /unwritten pages of another device/,
+  );
+  const same = new MemoryDevice(10 * PAGE);
+  const recovered = await open(same, { directory: crashed });
+  expect((await readPage(recovered, 3))[0]).toBe(7);
+  await recovered.close();
+  expect(same.bytes[3 * PAGE]).toBe(7);
+  expect((await open(new MemoryDevice(PAGE), { directory: crashed })).stats().residentPages).toBe(0);
+});
+
+test('leaves alone a store that holds other data', async () => {
+  const directory = scratchFolder();
+  const store = await NvmStore.open(directory, SMALL);
+  await store.transaction((tx) => tx.put('mine', 'x'));
+  await store.close();
+  await expect(open(new MemoryDevice(PAGE), { directory })).rejects.toThrow(/something other than/);
+});
