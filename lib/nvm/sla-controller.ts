@@ -46,6 +46,8 @@ const LATENCY_MARGIN = 0.9;
 const HEAT_MARGIN = 0.8;
 /** Pages take this long to find their tiers after a step. */
 const SETTLING_EPOCHS = 3;
+/** One window may miss by chance, and a step up is not taken back without cause. */
+const MISSES_TO_STEP = 2;
 const MOST_HELD_WINDOWS = 64;
 
 /** @internal */
@@ -81,6 +83,7 @@ export class SlaController {
   /** What the size below would have left to the slow tier when it failed, and the latency here just after. */
   #failure: { slowHeat: number; latency: Latency | undefined } | undefined;
   #wasLastStepDown = false;
+  #missesInARow = 0;
   #holdWindows = 0;
   #nextHoldWindows = 1;
 
@@ -120,8 +123,9 @@ export class SlaController {
     stats.missedWindows += Number(!isMet);
     stats.penalty += penaltyOf(sla, latency.meanMs, sla.window, lateRequests);
     if (!this.#hasSettled()) return;
+    this.#missesInARow = isMet ? 0 : this.#missesInARow + 1;
     if (isMet) this.#considerLess(latency);
-    else this.#takeMore();
+    else if (this.#missesInARow >= MISSES_TO_STEP) this.#takeMore();
   }
 
   #hasSettled(): boolean {
@@ -173,5 +177,6 @@ export class SlaController {
     this.#wasLastStepDown = step < this.#step;
     this.#stats.steps += Math.abs(step - this.#step);
     this.#step = step;
+    this.#missesInARow = 0;
   }
 }

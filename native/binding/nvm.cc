@@ -30,18 +30,9 @@ class HybridMemory : public Emulation {
     const auto lengths = args.Array<std::uint32_t>(1, napi_uint32_array);
     const auto writes = args.Array<std::uint8_t>(2, napi_uint8_array);
     args.Require(lengths.size() == offsets.size() && writes.size() == offsets.size(), 1);
-    const auto size = static_cast<double>(size_);
-    std::size_t i = 0;
-    Run([&] {
-      for (; i < offsets.size(); i++) {
-        const double offset = offsets[i];
-        const std::uint32_t length = lengths[i];
-        if (!(offset >= 0 && offset + length <= size)) return;
-        counters().Access(static_cast<std::int64_t>(offset), length, writes[i] != 0);
-        counters().EndOperation();
-      }
-    });
-    return i;
+    std::size_t done = 0;
+    Run([&] { done = AccessInRange(offsets, lengths.data(), writes.data()); });
+    return done;
   }
 
   // Takes a store's recording and where each operation ends in it, and gives the picoseconds of each.
@@ -65,6 +56,19 @@ class HybridMemory : public Emulation {
   }
 
  private:
+  std::size_t AccessInRange(std::span<const double> offsets, const std::uint32_t* lengths,
+                            const std::uint8_t* writes) {
+    const auto size = static_cast<double>(size_);
+    for (std::size_t i = 0; i < offsets.size(); i++) {
+      const double offset = offsets[i];
+      const std::uint32_t length = lengths[i];
+      if (!(offset >= 0 && offset + length <= size)) return i;
+      counters().Access(static_cast<std::int64_t>(offset), length, writes[i] != 0);
+      counters().EndOperation();
+    }
+    return offsets.size();
+  }
+
   std::size_t size_;
   Memory memory_;
 };

@@ -12,6 +12,16 @@ NvmCounters::NvmCounters(const NvmSettings& settings)
   if (settings.cache_sets > 0) cache_.emplace(settings.cache_sets, settings.cache_ways);
 }
 
+void NvmCounters::AccessPageByPage(std::uint64_t offset, std::uint64_t bytes, bool is_write) {
+  std::uint64_t ps = 0;
+  for (const std::uint64_t end = offset + bytes; offset < end;) {
+    const std::uint64_t part = std::min(end - offset, kBytesPerPage - offset % kBytesPerPage);
+    ps += ChargeInDetail(offset / kBytesPerPage, LinesOf(offset % kBytesPerPage, part), is_write);
+    offset += part;
+  }
+  Finish(ps, is_write);
+}
+
 std::uint64_t NvmCounters::ChargeInDetail(std::size_t page, LineMask lines, bool is_write) {
   if (is_recording_) recording_.push_back({lines, static_cast<std::uint32_t>(page), is_write ? 1U : 0U});
   if (!cache_) return ChargeLines(page, lines, is_write);

@@ -91,17 +91,14 @@ class NvmCounters {
 
   // The range must lie within the memory.
   void Access(std::uint64_t offset, std::uint64_t bytes, bool is_write) {
-    if (bytes == 0) return;
-    std::uint64_t ps = 0;
-    for (std::uint64_t line = offset / kLineBytes, end = (offset + bytes - 1) / kLineBytes + 1; line < end;) {
-      const std::uint64_t first = line % kLinesPerPage;
-      const std::uint64_t count = std::min(end - line, kLinesPerPage - first);
-      const std::size_t page = line / kLinesPerPage;
-      ps += is_plain_ ? Charge(page, count, 1, is_write)
-                      : ChargeInDetail(page, LinesOf(first * kLineBytes, count * kLineBytes), is_write);
-      line += count;
+    const std::uint64_t skip = offset % kBytesPerPage;
+    if (is_plain_ && bytes > 0 && skip + bytes <= kBytesPerPage) [[likely]] {
+      Finish(Charge(offset / kBytesPerPage, (skip % kLineBytes + bytes + kLineBytes - 1) / kLineBytes, 1,
+                    is_write),
+             is_write);
+    } else if (bytes > 0) {
+      AccessPageByPage(offset, bytes, is_write);
     }
-    Finish(ps, is_write);
   }
 
   void AccessLines(std::size_t page, LineMask lines, bool is_write) {
@@ -125,11 +122,14 @@ class NvmCounters {
   std::vector<Touch>& recording() { return recording_; }
 
  private:
+  static constexpr std::uint64_t kBytesPerPage = kLinesPerPage * kLineBytes;
+
   std::uint64_t Charge(std::size_t page, std::uint64_t lines, std::uint64_t runs, bool is_write) {
-    const Tier tier = placement_.Note(page, lines, is_write);
+    const auto op = static_cast<std::size_t>(is_write);
+    const Tier tier = placement_.Note(page, lines, op);
     const TierTiming& timing = settings_.timing[tier];
-    counts_.lines[tier][is_write ? 1 : 0] += lines;
-    return runs * timing.latency_ps[is_write ? 1 : 0] + (lines - runs) * timing.line_ps;
+    counts_.lines[tier][op] += lines;
+    return runs * timing.latency_ps[op] + (lines - runs) * timing.line_ps;
   }
 
   std::uint64_t ChargeLines(std::size_t page, LineMask lines, bool is_write) {
@@ -137,12 +137,14 @@ class NvmCounters {
   }
 
   void Finish(std::uint64_t ps, bool is_write) {
+    const auto op = static_cast<std::size_t>(is_write);
     ps += settings_.cache_hit_ps;
-    counts_.access_ps[is_write ? 1 : 0] += ps;
-    counts_.latency_ns[is_write ? 1 : 0].Record(ps / 1000);
+    counts_.access_ps[op] += ps;
+    counts_.latency_ns[op].Record(ps / 1000);
     accesses_left_--;
   }
 
+  void AccessPageByPage(std::uint64_t offset, std::uint64_t bytes, bool is_write);
   std::uint64_t ChargeInDetail(std::size_t page, LineMask lines, bool is_write);
   void ChargeMoves(const Placement::Moves& moves);
   void EndEpoch();

@@ -31,12 +31,13 @@ class Placement {
 
   [[nodiscard]] std::size_t pages() const { return pages_.size(); }
   [[nodiscard]] std::size_t fast_pages() const { return fast_pages_; }
-  [[nodiscard]] Tier TierOf(std::size_t page) const { return pages_[page].is_slow != 0 ? kSlow : kFast; }
+  [[nodiscard]] Tier TierOf(std::size_t page) const { return static_cast<Tier>(pages_[page].is_slow); }
 
-  Tier Note(std::size_t page, std::uint64_t lines, bool is_write) {
+  // `writes` is 1 or 0. Arithmetic on it spares a branch that could not be predicted.
+  Tier Note(std::size_t page, std::uint64_t lines, std::uint64_t writes) {
     Page& state = pages_[page];
-    state.heat += static_cast<float>(static_cast<int>(is_write ? kWriteHeat * lines : lines));
-    state.unbooked_wear += is_write ? lines : 0;
+    state.heat += static_cast<float>(static_cast<int>(lines + (kWriteHeat - 1) * writes * lines));
+    state.unbooked_wear += writes * lines;
     return TierOf(page);
   }
 
