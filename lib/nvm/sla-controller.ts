@@ -80,8 +80,8 @@ export class SlaController {
   #count = 0;
   #step = 0;
   #epochAtStep = 0;
-  /** What the size below would have left to the slow tier when it failed, and the latency here just after. */
-  #failure: { slowHeat: number; latency: Latency | undefined } | undefined;
+  /** When the size below failed: what it left to the slow tier, its latency, and that here just after. */
+  #failure: { slowHeat: number; missed: Latency; after: Latency | undefined } | undefined;
   #wasLastStepDown = false;
   #missesInARow = 0;
   #holdWindows = 0;
@@ -125,7 +125,7 @@ export class SlaController {
     if (!this.#hasSettled()) return;
     this.#missesInARow = isMet ? 0 : this.#missesInARow + 1;
     if (isMet) this.#considerLess(latency);
-    else if (this.#missesInARow >= MISSES_TO_STEP) this.#takeMore();
+    else if (this.#missesInARow >= MISSES_TO_STEP) this.#takeMore(latency);
   }
 
   #hasSettled(): boolean {
@@ -135,12 +135,12 @@ export class SlaController {
     return epochs === undefined || epochs >= this.#epochAtStep + SETTLING_EPOCHS;
   }
 
-  #takeMore(): void {
+  #takeMore(missed: Latency): void {
     if (this.#step + 1 === this.#sla.ratios.length) return;
     // Each step down that fails puts off the next, so noise cannot set up a rhythm.
     this.#holdWindows = this.#wasLastStepDown ? this.#nextHoldWindows : 0;
     if (this.#wasLastStepDown) this.#nextHoldWindows = Math.min(2 * this.#nextHoldWindows, MOST_HELD_WINDOWS);
-    this.#failure = { slowHeat: this.#slowHeatAt(this.#step), latency: undefined };
+    this.#failure = { slowHeat: this.#slowHeatAt(this.#step), missed, after: undefined };
     this.#moveTo(this.#step + 1);
   }
 
@@ -148,16 +148,17 @@ export class SlaController {
     const failure = this.#failure;
     if (this.#wasLastStepDown) this.#nextHoldWindows = 1;
     this.#wasLastStepDown = false;
-    if (failure) failure.latency ??= latency;
+    if (failure) failure.after ??= latency;
     if (this.#step === 0 || this.#holdWindows-- > 0) return;
-    if (failure?.latency) {
-      const isFaster = (['meanMs', 'p95Ms'] as const).some(
-        (key) =>
-          Number.isFinite(this.#sla[key]) &&
-          latency[key] < LATENCY_MARGIN * (failure.latency as Latency)[key],
-      );
+    if (failure) {
+      const { missed, after = latency, slowHeat } = failure;
+      // Latency must have fallen by as much as the size below missed by.
+      const isFaster = (['meanMs', 'p95Ms'] as const).every((key) => {
+        const part = this.#sla[key] / missed[key];
+        return part >= 1 || latency[key] < Math.min(part, LATENCY_MARGIN) * after[key];
+      });
       // Less work within the fast tier may change no latency, but shows in the heat.
-      if (!isFaster && this.#slowHeatAt(this.#step - 1) >= HEAT_MARGIN * failure.slowHeat) return;
+      if (!isFaster && this.#slowHeatAt(this.#step - 1) >= HEAT_MARGIN * slowHeat) return;
     }
     this.#failure = undefined;
     this.#moveTo(this.#step - 1);

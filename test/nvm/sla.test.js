@@ -61,7 +61,7 @@ const PHASES = [
   { hotStart: 300, hotPages: 15, writeShare: 0.5 },
 ];
 
-test.each([{ mean: 0.0006 }, { p95: 0.0011 }, { mean: 0.0012, p95: 0.0035 }])(
+test.each([{ mean: 0.0006 }, { p95: 0.0011 }, { mean: 0.0012, p95: 0.0026 }])(
   'for %j, it settles on the smallest ratio that will do, stays there, and follows the workload',
   (sla) => {
     const memory = open(0.5);
