@@ -12,6 +12,8 @@ export { NvmCache, type NvmCacheOptions, type NvmCacheStats } from './nvm/nvm-ca
 export type { NvmOptions } from './nvm/options.ts';
 export type { NvmProfile } from './nvm/profiles.ts';
 export { SlaController, type SlaOptions, type SlaStats } from './nvm/sla-controller.ts';
+export type { ReplicaStatus } from './nvm/replication/link.ts';
+export { Replica, type ReplicaStats } from './nvm/replication/replica.ts';
 export { NvmStore, type NvmStoreOptions, type StoreStats } from './nvm/store/nvm-store.ts';
 export type { Entry, Key, ScanOptions } from './nvm/store/reader.ts';
 export type { Transaction } from './nvm/store/transaction.ts';

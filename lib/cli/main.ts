@@ -20,6 +20,7 @@ const COMMANDS: Record<string, () => Promise<{ addCommand(program: Command): voi
   cache: () => import('./cache.ts'),
   plan: () => import('./plan.ts'),
   donor: () => import('./donor.ts'),
+  replica: () => import('./replica.ts'),
 };
 
 const program = new Command('isoplane')

@@ -81,7 +81,7 @@ void AddReads(Methods<MappedStore>& methods) {
   methods.Add("state", [](MappedStore& store, Args args) {
     const StoreState state = store.pager().committed();
     return NewNumbers(args.env(), state.sequence, state.epoch, state.lineage, state.keys,
-                      store.pager().SparePages(state));
+                      store.pager().SparePages(state), state.end_page, state.allows_degraded);
   });
 }
 
@@ -113,11 +113,39 @@ void AddWrites(Methods<MappedStore>& methods) {
   methods.Add("undo", [](MappedStore& store, Args /*unused*/) { store.pager().Undo(); });
 }
 
+void AddReplication(Methods<MappedStore>& methods) {
+  methods.Add("stamp", [](MappedStore& store, Args args) {
+    store.pager().SetStamp(
+        {args.Whole(0, 1, kMaxSafeInteger), args.Whole(1, 1, kMaxSafeInteger), args.Flag(2)});
+  });
+  methods.Add("lastRecord",
+              [](MappedStore& store, Args args) { return BufferOf(args, store.pager().last_record()); });
+  methods.Add("pastRuns", [](MappedStore& store, Args args) {
+    const PastRuns past = store.pager().past_runs();
+    return BufferOf(
+        args, std::as_bytes(std::span(past.runs).first(std::min<std::size_t>(past.count, past.runs.size()))));
+  });
+  methods.Add("follow", [](MappedStore& store, Args args) {
+    store.Run([&] { store.pager().Follow(args.Bytes(0)); });
+    return store.pager().log_end();
+  });
+}
+
+// For a copy that is still being made. It is checked as a whole afterwards.
+void PatchData(Args args) {
+  const Memory data(FileAt(args, 0));
+  if (args.Bytes(1).size() < sizeof(LogHeader)) ReportDamage("a log record is malformed");
+  ForEachEntry(args.Bytes(1), data.bytes().size() / kPageBytes, [&](LogEntry entry, ConstBytes lines) {
+    Scatter(entry.lines, lines, data.Range(std::size_t{entry.page} * kPageBytes, kPageBytes));
+  });
+}
+
 Napi::Object OpenStore(Args args) {
   Methods methods(args.env(), std::make_unique<MappedStore>(args));
   AddCounters(methods);
   AddReads(methods);
   AddWrites(methods);
+  AddReplication(methods);
   methods.Add("startRecording",
               [](MappedStore& store, Args /*unused*/) { store.counters().StartRecording(); });
   methods.Add("recordedTouches",
@@ -146,6 +174,7 @@ void ExportStore(Napi::Env env, Napi::Object exports) {
   exports.Set("openNvmStore", NewFunction(env, OpenStore));
   exports.Set("formatNvmStore", NewFunction(env, FormatStore));
   exports.Set("readNvmHeader", NewFunction(env, ReadHeader));
+  exports.Set("patchNvmData", NewFunction(env, PatchData));
   exports.Set("tryLockFile", NewFunction(env, [](Args args) { return TryLockFile(FileAt(args, 0)); }));
   exports.Set("reserveFile", NewFunction(env, [](Args args) {
                 return ReserveFile(FileAt(args, 0), args.Whole(1, 1, kMaxSafeInteger));

@@ -1,5 +1,7 @@
 #include "core/pager.h"
 
+#include <algorithm>
+
 namespace isoplane {
 namespace {
 
@@ -88,7 +90,7 @@ std::size_t Pager::RecordBytes() const {
   // Each page may add a line of sums; the state is one line more, and so is the padding.
   constexpr std::size_t kLoneLine = sizeof(LogEntry) + kLineBytes;
   return sizeof(LogHeader) + staged_lines_ * kLineBytes + staged_pages_ * (sizeof(LogEntry) + kLoneLine) +
-         2 * kLoneLine;
+         2 * kLoneLine + (StartsRun() ? sizeof(PastRuns) : 0);
 }
 
 void Pager::UpdateSum(const Staged& staged, bool is_new) {
@@ -113,6 +115,24 @@ std::uint32_t Pager::ChecksumOfRecord(ConstBytes record) const {
   return Crc32c(record.subspan(sizeof(LogHeader::checksum)), static_cast<std::uint32_t>(header_.id));
 }
 
+void Pager::StartRun(const Stamp& stamp) {
+  PastRuns past = past_runs();
+  std::shift_right(past.runs.begin(), past.runs.end(), 1);
+  past.runs[0] = {staged_.lineage, staged_.sequence};
+  past.count = std::min<std::uint64_t>(past.count + 1, past.runs.size());
+  past.checksum = ChecksumOf(past);
+  Store(Stage(0, LinesOf(kPastRunsOffset, sizeof past)).subspan(kPastRunsOffset), past);
+  staged_.epoch = stamp.epoch;
+  staged_.lineage = stamp.lineage;
+  staged_.allows_degraded = stamp.allows_degraded ? 1 : 0;
+}
+
+void Pager::NoteAppended(std::size_t bytes) {
+  if (counters_ != nullptr) counters_->Access(data_.size() + log_end_, bytes, true);
+  last_record_ = log_.subspan(log_end_, bytes);
+  log_end_ += PaddedBytes(last_record_);
+}
+
 ConstBytes Pager::Seal() {
   if (log_end_ + RecordBytes() > log_.size())
     throw StoreError("TOO_LARGE", "the commit does not fit in the log");
@@ -120,6 +140,7 @@ ConstBytes Pager::Seal() {
   const PageNumber first_new = committed().end_page;
   for (std::size_t i = 0, pages = staged_pages_; i < pages; i++)
     UpdateSum(copies_[i], copies_[i].page >= first_new);
+  if (stamp_ && StartsRun()) StartRun(*stamp_);
   staged_.sequence++;
   staged_.checksum = ChecksumOf(staged_);
   Store(Stage(0, LinesOf(kStateOffset, sizeof staged_)).subspan(kStateOffset), staged_);
@@ -137,9 +158,29 @@ ConstBytes Pager::Seal() {
   }
   Store(room, LogHeader{0, static_cast<std::uint32_t>(length), staged_.sequence});
   Store(room, ChecksumOfRecord(room.first(length)));
-  if (counters_ != nullptr) counters_->Access(data_.size() + log_end_, length, true);
-  log_end_ += (length + kLineBytes - 1) / kLineBytes * kLineBytes;
-  return room.first(length);
+  NoteAppended(length);
+  return last_record_;
+}
+
+void Pager::Follow(ConstBytes record) {
+  if (RecordAt(record).value_or(ConstBytes()).size() != record.size() || record.empty())
+    ReportDamage("a record fails its checksum");
+  const std::uint64_t next = committed().sequence + 1;
+  if (staged_pages_ > 0 || Load<LogHeader>(record).sequence != next) ReportDamage("a record is out of turn");
+  if (log_end_ + record.size() > log_.size())
+    throw StoreError("TOO_LARGE", "a record does not fit in the log");
+  const LineMask shared =
+      LinesOf(kStateOffset, sizeof(StoreState)) | LinesOf(kPastRunsOffset, sizeof(PastRuns));
+  StoreState state{};
+  ForEachEntry(record, header_.data_pages, [&](LogEntry entry, ConstBytes lines) {
+    if (entry.page != 0) return;
+    if ((entry.lines & ~shared) != 0 || lines.empty()) ReportDamage("a record is malformed");
+    state = Load<StoreState>(lines);
+  });
+  if (state.sequence != next || state.checksum != ChecksumOf(state)) ReportDamage("a record has no state");
+  StageRecord(record);
+  Copy(record, log_.subspan(log_end_));
+  NoteAppended(record.size());
 }
 
 void Pager::Apply() {

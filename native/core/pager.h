@@ -25,7 +25,7 @@ class Pager {
   // Throws unless this is the data file of a store that this release can read.
   static StoreHeader HeaderOf(ConstBytes data);
 
-  // Checks the whole store and stages what the log has to mend, writing nothing. The caller then makes the
+  // Checks the whole store and stages what the log has to mend, changing nothing. The caller then makes the
   // log durable, calls Apply, and makes the data durable. All three arguments must outlive the pager.
   Pager(Bytes data, Bytes log, NvmCounters* counters);
 
@@ -55,6 +55,19 @@ class Pager {
   void Keep();
   void Undo();
 
+  // What a primary marks its commits with.
+  struct Stamp {
+    std::uint64_t epoch;
+    std::uint64_t lineage;
+    bool allows_degraded;
+  };
+  void SetStamp(const Stamp& stamp) { stamp_ = stamp; }
+  [[nodiscard]] PastRuns past_runs() const { return Load<PastRuns>(data_.subspan(kPastRunsOffset)); }
+  // The latest commit's record, or nothing if the log no longer has it.
+  [[nodiscard]] ConstBytes last_record() const { return last_record_; }
+  // In place of staging and Seal, takes the next record from another copy. A bad one throws, to no effect.
+  void Follow(ConstBytes record);
+
  private:
   struct Staged {
     PageNumber page = 0;
@@ -73,14 +86,19 @@ class Pager {
   void Count(PageNumber page, LineMask lines, bool is_write) {
     if (counters_ != nullptr) counters_->AccessLines(page, lines, is_write);
   }
+  [[nodiscard]] bool StartsRun() const { return stamp_ && stamp_->lineage != staged_.lineage; }
+  void StartRun(const Stamp& stamp);
+  void NoteAppended(std::size_t bytes);
   void UpdateSum(const Staged& staged, bool is_new);
   [[nodiscard]] std::uint32_t ChecksumOfRecord(ConstBytes record) const;
 
   // These are in recovery.cc.
   [[nodiscard]] std::optional<ConstBytes> RecordAt(ConstBytes rest) const;
   void StageRecord(ConstBytes record);
-  void Recover();
+  // Returns the part of the log that it replayed.
+  Bytes Recover();
   void Verify();
+  void CheckNoLaterRecord() const;
 
   Bytes data_;
   Bytes log_;
@@ -94,6 +112,8 @@ class Pager {
   std::size_t staged_lines_ = 0;
   KeyMap copy_of_page_{KeyMap::Density::kSparse};
   std::size_t log_end_ = 0;
+  ConstBytes last_record_;
+  std::optional<Stamp> stamp_;
   // As they were at the last Keep, with the copies that have changed since.
   StoreState kept_{};
   std::size_t kept_pages_ = 0;

@@ -24,8 +24,14 @@ Pager::Pager(Bytes data, Bytes log, NvmCounters* counters)
     : data_(data), log_(log), counters_(counters), header_(HeaderOf(data)) {
   if (log.size() != std::size_t{header_.log_pages} * kPageBytes)
     ReportDamage("the log has changed its length");
-  Recover();
+  const Bytes replayed = Recover();
   Verify();
+  CheckNoLaterRecord();
+  // After a failed sync the kernel calls pages clean that the disk never got. This has them written again.
+  for (std::size_t at = 0; at < replayed.size(); at += kPageBytes) {
+    volatile std::byte* byte = &replayed[at];
+    *byte = replayed[at];
+  }
   Keep();
 }
 
@@ -38,36 +44,44 @@ std::optional<ConstBytes> Pager::RecordAt(ConstBytes rest) const {
 }
 
 void Pager::StageRecord(ConstBytes record) {
-  for (ConstBytes rest = record.subspan(sizeof(LogHeader)); !rest.empty();) {
-    const LogEntry entry = rest.size() < sizeof(LogEntry) ? LogEntry{kAbsent, 0} : Load<LogEntry>(rest);
-    if (entry.page >= header_.data_pages ||
-        sizeof entry + std::popcount(entry.lines) * kLineBytes > rest.size()) {
-      ReportDamage("a log record is malformed");
-    }
-    rest = rest.subspan(sizeof entry);
-    const Bytes page = Stage(entry.page, entry.lines);
-    ForEachRun(entry.lines, [&](std::size_t offset, std::size_t bytes) {
-      Copy(rest.first(bytes), page.subspan(offset));
-      rest = rest.subspan(bytes);
-    });
-  }
+  ForEachEntry(record, header_.data_pages, [&](LogEntry entry, ConstBytes lines) {
+    Scatter(entry.lines, lines, Stage(entry.page, entry.lines));
+  });
 }
 
-void Pager::Recover() {
+Bytes Pager::Recover() {
   std::vector<ConstBytes> records;
   std::uint64_t last = 0;
-  for (ConstBytes rest = log_; const auto record = RecordAt(rest);) {
+  std::size_t end = 0;
+  while (const auto record = RecordAt(log_.subspan(end))) {
     const std::uint64_t sequence = Load<LogHeader>(*record).sequence;
     if (!records.empty() && sequence != last + 1) break;
     records.push_back(*record);
     last = sequence;
-    rest = rest.subspan((record->size() + kLineBytes - 1) / kLineBytes * kLineBytes);
+    end += PaddedBytes(*record);
   }
   // Data that is ahead of the log was made durable before the log was written over. What is left of the
   // old log would only take it back.
   const StoreState stored = committed();
-  if (stored.checksum == ChecksumOf(stored) && stored.sequence > last) return;
+  if (stored.checksum == ChecksumOf(stored) && stored.sequence > last) return {};
   for (const ConstBytes record : records) StageRecord(record);
+  if (!records.empty()) last_record_ = records.back();
+  return log_.first(end);
+}
+
+// A record is written only once those before it are safe, so a crash can tear none but the last. One that
+// lies beyond a break is a commit that replay would lose in silence.
+void Pager::CheckNoLaterRecord() const {
+  // Bytes that happen to look like a header cost a checksum each, so only the near future is believed.
+  constexpr std::uint64_t kHorizon = 1 << 20;
+  std::size_t checks_left = 64;
+  for (std::size_t at = 0; at < log_.size() && checks_left > 0; at += kLineBytes) {
+    const auto header = Load<LogHeader>(log_.subspan(at));
+    if (header.sequence - staged_.sequence - 1 >= kHorizon || header.bytes < kLineBytes) continue;
+    if (RecordAt(log_.subspan(at)))
+      ReportDamage("the log is broken before commit " + std::to_string(header.sequence));
+    checks_left--;
+  }
 }
 
 void Pager::Verify() {
@@ -77,6 +91,9 @@ void Pager::Verify() {
       staged_.end_page > header_.data_pages) {
     ReportDamage("the record of the last commit fails its checksum");
   }
+  const auto past = Load<PastRuns>(Latest(0).subspan(kPastRunsOffset));
+  if (staged_.lineage != 0 && past.checksum != ChecksumOf(past))
+    ReportDamage("the list of past runs fails its checksum");
   std::uint64_t total = 0;
   for (PageNumber page = first; page < staged_.end_page; page++) {
     const std::size_t place = kPageBytes + std::size_t{page} * sizeof total;

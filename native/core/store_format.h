@@ -42,7 +42,7 @@ struct StoreHeader {
 // One line of the first page, in a sector of its own. Every commit rewrites it.
 struct StoreState {
   std::uint64_t sequence;
-  // Both are for replication, and mean nothing to the store.
+  // The primary's epoch, and a random number for its run from opening to closing. Zero if not replicated.
   std::uint64_t epoch;
   std::uint64_t lineage;
   std::uint64_t keys;
@@ -54,10 +54,26 @@ struct StoreState {
   PageNumber end_page;
   PageNumber first_free;
   std::uint32_t free_pages;
-  std::uint32_t unused;
+  // 1 if this commit could be acknowledged without every replica.
+  std::uint32_t allows_degraded;
   std::uint32_t checksum;
 };
 inline constexpr std::size_t kStateOffset = 512;
+
+// Bytes 1024 to 1535 say what this copy is to the others. lib/nvm/store/standing.ts keeps them.
+
+// The runs before the present one, newest first. They tell where two copies' histories part.
+struct PastRuns {
+  struct Run {
+    std::uint64_t lineage;
+    std::uint64_t last_sequence;
+  };
+  std::array<Run, 127> runs;
+  std::uint64_t count;
+  std::uint32_t unused;
+  std::uint32_t checksum;
+};
+inline constexpr std::size_t kPastRunsOffset = kPageBytes - sizeof(PastRuns);
 
 // A log record is this, and then for each page a LogEntry and the lines that it names.
 struct LogHeader {
@@ -79,6 +95,33 @@ static_assert(sizeof(StoreHeader) == 40 && sizeof(StoreState) == kLineBytes && s
 template <typename Value>
 std::uint32_t ChecksumOf(const Value& value) {
   return Crc32c(std::as_bytes(std::span(&value, 1)).first(sizeof value - sizeof value.checksum));
+}
+
+// Calls `visit(entry, lines)` for each page of a record, which is at least a header long.
+template <typename Visit>
+void ForEachEntry(ConstBytes record, std::size_t data_pages, Visit visit) {
+  for (ConstBytes rest = record.subspan(sizeof(LogHeader)); !rest.empty();) {
+    if (rest.size() < sizeof(LogEntry)) ReportDamage("a log record is malformed");
+    const auto entry = Load<LogEntry>(rest);
+    const std::size_t bytes = std::popcount(entry.lines) * kLineBytes;
+    if (entry.page >= data_pages || sizeof entry + bytes > rest.size())
+      ReportDamage("a log record is malformed");
+    visit(entry, rest.subspan(sizeof entry, bytes));
+    rest = rest.subspan(sizeof entry + bytes);
+  }
+}
+
+// Puts the lines that an entry names in their places.
+inline void Scatter(LineMask mask, ConstBytes lines, Bytes page) {
+  ForEachRun(mask, [&](std::size_t offset, std::size_t bytes) {
+    Copy(lines.first(bytes), page.subspan(offset));
+    lines = lines.subspan(bytes);
+  });
+}
+
+// Records start on a line.
+inline std::size_t PaddedBytes(ConstBytes record) {
+  return (record.size() + kLineBytes - 1) / kLineBytes * kLineBytes;
 }
 
 // The pages after the first hold a 64-bit sum for each page of the file, and the tree has the rest.

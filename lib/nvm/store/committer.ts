@@ -2,6 +2,7 @@ import { types } from 'node:util';
 import { IsoplaneError, reasonOf } from '../../base/errors.ts';
 import { PAGE_BYTES } from '../../device/aligned.ts';
 import type { Medium } from './files.ts';
+import { Journal, USUAL_LOG_BYTES } from './journal.ts';
 import type { NativeStore } from './native.ts';
 import type { Reader } from './reader.ts';
 import { StagedTransaction, type Transaction, type Workbench } from './transaction.ts';
@@ -10,13 +11,21 @@ interface Job {
   readonly body: (transaction: Transaction) => unknown;
   readonly resolve: (result: unknown) => void;
   readonly reject: (error: unknown) => void;
+  /** Another copy's record, to commit in place of a body's changes. */
+  readonly record: Buffer | undefined;
   result: unknown;
   next: Job | undefined;
 }
 
+/** The other copies of a store. */
+export interface Copies {
+  /** Why nothing may be committed just now. */
+  refusal(): IsoplaneError | undefined;
+  /** Sends the record that was just logged. Resolves to why it cannot be acknowledged, if it cannot. */
+  ship(): Promise<IsoplaneError | undefined>;
+}
+
 const MAX_WAITING = 1_000_000;
-/** The log starts again past this. A short one stays hot, and so in the fast tier. */
-const USUAL_LOG_BYTES = 256 * 1024;
 
 function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
@@ -24,9 +33,9 @@ function isThenable(value: unknown): value is PromiseLike<unknown> {
 
 /** Runs transactions one after another. Those that come while the log is being synced commit together. */
 export class Committer {
+  copies: Copies | undefined;
   private readonly bench: Workbench;
-  private readonly medium: Medium;
-  private readonly syncs: boolean;
+  private readonly journal: Journal;
   private readonly logBytes: number;
   private first: Job | undefined;
   private last: Job | undefined;
@@ -34,31 +43,34 @@ export class Committer {
   private isRunning = false;
   private running: Promise<void> | undefined;
   private recordBytes = 0;
-  private logEnd = 0;
   private failure: IsoplaneError | undefined;
 
   constructor(native: NativeStore, reader: Reader, place: string, medium: Medium, syncs: boolean) {
     this.logBytes = medium.logPages * PAGE_BYTES;
     this.bench = { native, reader, place, maxTransactionBytes: (3 * this.logBytes) / 4 };
-    this.medium = medium;
-    this.syncs = syncs;
+    this.journal = new Journal(native, medium, syncs);
   }
 
   get maxTransactionBytes(): number {
     return this.bench.maxTransactionBytes;
   }
 
-  submit(body: Job['body']): Promise<unknown> {
+  submit(body: Job['body'], record?: Buffer): Promise<unknown> {
     return new Promise((resolve, reject) => {
       if (this.waiting === MAX_WAITING)
         throw new IsoplaneError('QUEUE_FULL', `${MAX_WAITING} transactions are waiting`);
-      const job: Job = { body, resolve, reject, result: undefined, next: undefined };
+      const job: Job = { body, resolve, reject, record, result: undefined, next: undefined };
       if (this.first && this.last) this.last.next = job;
       else this.first = job;
       this.last = job;
       this.waiting++;
       if (!this.isRunning) this.running = this.run();
     });
+  }
+
+  /** Commits a record that a replica has, unless another commit has taken its place by its turn. */
+  adopt(record: Buffer): Promise<unknown> {
+    return this.submit(() => {}, record);
   }
 
   async idle(): Promise<void> {
@@ -68,27 +80,51 @@ export class Committer {
   private async run(): Promise<void> {
     this.isRunning = true;
     while (this.first) {
+      if (this.first.record) {
+        await this.follow(this.first.record, this.take(this.first));
+        continue;
+      }
       const group: Job[] = [];
       // A body that waits goes first in a group, since it may be waiting for an earlier commit.
       do {
-        const job: Job = this.first;
-        this.first = job.next;
-        this.waiting--;
-        const pending = this.stage(job, group);
+        const pending = this.stage(this.take(this.first), group);
         if (pending) await pending;
-      } while (this.first && this.hasRoom() && !types.isAsyncFunction(this.first.body));
+      } while (this.first && this.hasRoom() && !this.first.record && !types.isAsyncFunction(this.first.body));
       try {
-        const committing = this.recordBytes > 0 ? this.commit() : undefined;
-        if (committing) await committing;
-        for (const job of group) job.resolve(job.result);
+        const committing = this.recordBytes > 0 ? this.commit(this.recordBytes) : undefined;
+        const doubt = committing && (await committing);
+        for (const job of group) {
+          if (doubt) job.reject(doubt);
+          else job.resolve(job.result);
+        }
       } catch (cause) {
-        const problem = `${this.bench.place} could not be written (${reasonOf(cause)}); open it again to see what it holds`;
-        this.failure = new IsoplaneError('IO_FAILED', problem, { cause });
-        for (const job of group) job.reject(this.failure);
+        const failure = this.fail(cause);
+        for (const job of group) job.reject(failure);
       }
       this.recordBytes = 0;
     }
     this.isRunning = false;
+  }
+
+  private take(first: Job): Job {
+    this.first = first.next;
+    this.waiting--;
+    return first;
+  }
+
+  private fail(cause: unknown): IsoplaneError {
+    const problem = `${this.bench.place} could not be written (${reasonOf(cause)}); open it again to see what it holds`;
+    this.failure = new IsoplaneError('IO_FAILED', problem, { cause });
+    return this.failure;
+  }
+
+  private async follow(record: Buffer, job: Job): Promise<void> {
+    if (this.failure) return job.reject(this.failure);
+    try {
+      job.resolve(await this.commit(record));
+    } catch (cause) {
+      job.reject(this.journal.isSound ? cause : this.fail(cause));
+    }
   }
 
   private hasRoom(): boolean {
@@ -106,7 +142,8 @@ export class Committer {
       job.reject(error);
     };
     const keep = (result: unknown): void => {
-      const failure = transaction.end();
+      const hasChanges = transaction.recordBytes > 0;
+      const failure = transaction.end() ?? (hasChanges ? this.copies?.refusal() : undefined);
       if (failure) return void abort(failure);
       native.keep();
       this.recordBytes = transaction.recordBytes;
@@ -123,26 +160,14 @@ export class Committer {
     return undefined;
   }
 
-  /** Returns a promise only if it has to wait. */
-  private commit(): Promise<void> | undefined {
-    const { native } = this.bench;
-    const mustRestart =
-      this.logEnd > 0 && this.logEnd + this.recordBytes > Math.min(this.logBytes, USUAL_LOG_BYTES);
-    if (this.syncs) return this.commitDurably(mustRestart);
-    if (mustRestart) native.restartLog();
-    this.logEnd = native.seal();
-    native.apply();
-    return undefined;
-  }
-
-  private async commitDurably(mustRestart: boolean): Promise<void> {
-    const { native } = this.bench;
-    if (mustRestart) {
-      await this.medium.sync('data');
-      native.restartLog();
-    }
-    this.logEnd = native.seal();
-    await this.medium.sync('log');
-    native.apply();
+  /** Returns a promise only if it has to wait: for why the commit is in doubt, if it is. */
+  private commit(change: number | Buffer): Promise<IsoplaneError | undefined> | undefined {
+    const { copies } = this;
+    if (copies === undefined) return this.journal.commit(change);
+    let shipping: Promise<IsoplaneError | undefined> | undefined;
+    const writing = this.journal.commit(change, () => {
+      shipping = copies.ship();
+    });
+    return writing ? writing.then(() => shipping) : shipping;
   }
 }

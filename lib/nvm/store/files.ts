@@ -23,7 +23,7 @@ export interface Medium extends Tiers {
 }
 
 /** An eighth of the store, up to 64 MiB. Only a large transaction uses more than its start. */
-function logPagesOf({ pages }: Tiers): number {
+export function logPagesOf({ pages }: Tiers): number {
   return Math.min(Math.floor(pages / 8), 16_384);
 }
 
@@ -46,31 +46,54 @@ async function openIfThere(path: string): Promise<FileHandle | undefined> {
   });
 }
 
+export function draftOf(path: string): string {
+  return `${path}.new`;
+}
+
 /** All of its blocks are taken now, because a mapped file has no way to report a full disk later. */
-async function createFile(
-  path: string,
-  pages: number,
-  prepare: (file: FileHandle) => void,
-  mustWrite: boolean,
-): Promise<void> {
-  const draft = `${path}.new`;
-  await rm(draft, { force: true });
-  const file = await open(draft, 'wx+', 0o600);
+export async function createDraft(path: string, pages: number, mustWrite: boolean): Promise<FileHandle> {
+  await rm(draftOf(path), { force: true });
+  const file = await open(draftOf(path), 'wx+', 0o600);
   try {
     const bytes = pages * PAGE_BYTES;
     const zeros = Buffer.alloc(2 ** 20);
     for (let at = !mustWrite && storeAddon().reserveFile(file.fd, bytes) ? bytes : 0; at < bytes; ) {
       at += (await file.write(zeros, 0, Math.min(zeros.length, bytes - at), at)).bytesWritten;
     }
+    return file;
+  } catch (error) {
+    await dropDraft(path, file);
+    throw error;
+  }
+}
+
+/** Closes a draft, and removes it unless it has been given its real name. */
+export async function dropDraft(path: string, file: FileHandle): Promise<void> {
+  await file.close();
+  await rm(draftOf(path), { force: true });
+}
+
+async function createFile(
+  path: string,
+  pages: number,
+  prepare: (file: FileHandle) => void,
+  mustWrite: boolean,
+): Promise<void> {
+  const file = await createDraft(path, pages, mustWrite);
+  try {
     prepare(file);
     await file.sync();
-    await rename(draft, path);
-  } catch (error) {
-    await rm(draft, { force: true });
-    throw error;
+    await rename(draftOf(path), path);
   } finally {
-    await file.close();
+    await dropDraft(path, file);
   }
+}
+
+/** Puts an empty log in the place of any other. */
+export async function createLog(directory: string, folder: FileHandle, pages: number): Promise<void> {
+  // Blocks that are only reserved would make the first sync of each wait for the file system's journal.
+  await createFile(join(directory, LOG_FILE), pages, () => {}, true);
+  await folder.sync();
 }
 
 /** The data file comes last, so a folder has a whole store or none. */
@@ -79,9 +102,7 @@ async function createStore(directory: string, folder: FileHandle, tiers: Tiers):
   const format = ({ fd }: FileHandle): void =>
     storeAddon().formatNvmStore(fd, logPages, tiers.fastPages, randomInt(2 ** 48 - 1));
   await checkRoom(directory, tiers.pages * PAGE_BYTES);
-  // Blocks that are only reserved would make the first sync of each wait for the file system's journal.
-  await createFile(join(directory, LOG_FILE), logPages, () => {}, true);
-  await folder.sync();
+  await createLog(directory, folder, logPages);
   await createFile(join(directory, DATA_FILE), tiers.pages - logPages, format, false).catch(
     async (error: unknown) => {
       await rm(join(directory, LOG_FILE));
@@ -109,29 +130,31 @@ async function isBlank(log: FileHandle): Promise<boolean> {
   return buffer.every((byte) => byte === 0);
 }
 
-/** `wanted` is undefined to take an existing store as it was made. */
-export async function openFolder(directory: string, wanted: Tiers | undefined): Promise<Medium> {
-  const handles: (FileHandle | undefined)[] = [];
+/** The lock lasts until the handle is closed. */
+export async function lockFolder(directory: string, mayMake: boolean): Promise<FileHandle> {
+  if (mayMake) await makeFolder(directory);
+  const folder = await open(directory, constants.O_RDONLY | constants.O_DIRECTORY);
+  try {
+    if (storeAddon().tryLockFile(folder.fd)) return folder;
+    throw new IsoplaneError('LOCKED', `the store in ${directory} is open already`);
+  } catch (error) {
+    await folder.close();
+    throw error;
+  }
+}
+
+/** The store in a folder that the caller has locked, if there is one. */
+export async function openFiles(directory: string): Promise<Medium | undefined> {
+  const files: { data?: FileHandle | undefined; log?: FileHandle | undefined } = {};
   const close = async (): Promise<void> => {
-    for (const handle of handles.splice(0).reverse()) await handle?.close();
-  };
-  const openBoth = async (): Promise<(FileHandle | undefined)[]> => {
-    for (const name of [DATA_FILE, LOG_FILE]) handles.push(await openIfThere(join(directory, name)));
-    return handles.slice(-2);
+    await files.log?.close();
+    await files.data?.close();
   };
   try {
-    if (wanted) await makeFolder(directory);
-    const folder = await open(directory, constants.O_RDONLY | constants.O_DIRECTORY);
-    handles.push(folder);
-    if (!storeAddon().tryLockFile(folder.fd))
-      throw new IsoplaneError('LOCKED', `the store in ${directory} is open already`);
-    let [data, log] = await openBoth();
-    if (data === undefined && (log === undefined || (await isBlank(log)))) {
-      if (wanted === undefined)
-        throw refusal(['fast'], `there is no store in ${directory}; give fast and slow to make one`);
-      await createStore(directory, folder, wanted);
-      [data, log] = await openBoth();
-    }
+    files.data = await openIfThere(join(directory, DATA_FILE));
+    files.log = await openIfThere(join(directory, LOG_FILE));
+    const { data, log } = files;
+    if (data === undefined && (log === undefined || (await isBlank(log)))) return void (await close());
     if (data === undefined || log === undefined) {
       throw new IsoplaneError(
         'DAMAGED',
@@ -139,23 +162,44 @@ export async function openFolder(directory: string, wanted: Tiers | undefined): 
       );
     }
     const [dataPages, logPages, fastPages] = storeAddon().readNvmHeader(data.fd);
-    const pages = dataPages + logPages;
-    if (wanted && wanted.pages !== pages) {
-      throw refusal(
-        ['slow'],
-        `the store in ${directory} has ${pages * PAGE_BYTES} bytes, and fast and slow must add up to that`,
-      );
-    }
-    const files = { data, log };
     return {
-      pages,
-      fastPages: wanted?.fastPages ?? fastPages,
+      pages: dataPages + logPages,
+      fastPages,
       data: data.fd,
       log: log.fd,
       logPages,
-      sync: (file) => files[file].datasync(),
+      sync: (file) => (file === 'data' ? data : log).datasync(),
       close,
     };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}
+
+/** `wanted` is undefined to take an existing store as it was made. */
+export async function openFolder(directory: string, wanted: Tiers | undefined): Promise<Medium> {
+  const folder = await lockFolder(directory, wanted !== undefined);
+  let files: Medium | undefined;
+  const close = async (): Promise<void> => {
+    await files?.close();
+    await folder.close();
+  };
+  try {
+    files = await openFiles(directory);
+    if (files === undefined && wanted) {
+      await createStore(directory, folder, wanted);
+      files = await openFiles(directory);
+    }
+    if (files === undefined)
+      throw refusal(['fast'], `there is no store in ${directory}; give fast and slow to make one`);
+    if (wanted && wanted.pages !== files.pages) {
+      throw refusal(
+        ['slow'],
+        `the store in ${directory} has ${files.pages * PAGE_BYTES} bytes, and fast and slow must add up to that`,
+      );
+    }
+    return { ...files, fastPages: wanted?.fastPages ?? files.fastPages, close };
   } catch (error) {
     await close();
     throw error;

@@ -13,7 +13,7 @@ export interface NativeStore extends NativeCounters {
   get(key: Uint8Array, out: Uint8Array, seesStaged: boolean): number;
   /** It may stop early, at 64 MiB. */
   scan(from: Uint8Array, to: Uint8Array, hasTo: boolean, limit: number, seesStaged: boolean): Buffer;
-  /** The committed sequence, epoch, lineage, keys and spare pages. */
+  /** The committed sequence, epoch, lineage, keys, spare pages, end page, and 1 if it allowed degraded mode. */
   state(): Float64Array;
   /** These three return how long the log record has become. */
   put(key: Uint8Array, value: Uint8Array): number;
@@ -25,6 +25,13 @@ export interface NativeStore extends NativeCounters {
   /** Returns where the log now ends. */
   seal(): number;
   apply(): void;
+  stamp(epoch: number, lineage: number, allowsDegraded: boolean): void;
+  /** A copy. Empty if the log no longer has it. */
+  lastRecord(): Buffer;
+  /** Pairs of 64-bit numbers, newest first: a lineage and its last sequence. */
+  pastRuns(): Buffer;
+  /** In place of `seal`, with another copy's record. */
+  follow(record: Uint8Array): number;
   startRecording(): void;
   recordedTouches(): number;
   recording(): Buffer;
@@ -41,6 +48,7 @@ interface StoreAddon {
   formatNvmStore(data: number, logPages: number, fastPages: number, id: number): void;
   /** Data pages, log pages, fast pages and the id. */
   readNvmHeader(data: number): Float64Array;
+  patchNvmData(data: number, record: Uint8Array): void;
   tryLockFile(file: number): boolean;
   reserveFile(file: number, bytes: number): boolean;
 }

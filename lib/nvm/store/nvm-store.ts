@@ -5,14 +5,23 @@ import { PAGE_BYTES } from '../../device/aligned.ts';
 import { NvmCounters } from '../counters.ts';
 import { settingsOf } from '../native.ts';
 import { NVM_KEYS, type NvmOptions, type NvmSettings, parseNvmSettings, parseTiers } from '../options.ts';
+import type { ReplicaStatus } from '../replication/link.ts';
+import {
+  parseReplication,
+  REPLICATION_KEYS,
+  type Replication,
+  type ReplicationOptions,
+} from '../replication/options.ts';
+import { checkRole, Primary } from '../replication/primary.ts';
 import { Committer } from './committer.ts';
 import { LEAST_STORE_PAGES, type Medium, openFolder, plainMemory } from './files.ts';
+import { finishRecovery } from './journal.ts';
 import { type NativeStore, storeAddon, storeError } from './native.ts';
 import { type Entry, type Key, Reader, type ScanOptions } from './reader.ts';
 import type { Transaction } from './transaction.ts';
 
 /** `fast` and `slow` may both be left out for a store that exists. */
-export interface NvmStoreOptions extends Partial<NvmOptions> {
+export interface NvmStoreOptions extends Partial<NvmOptions>, ReplicationOptions {
   /** What a commit survives: `power` cuts, by default, or only the death of the `process`. */
   readonly durability?: 'power' | 'process' | undefined;
 }
@@ -23,6 +32,8 @@ export interface StoreStats {
   commits: number;
   freeBytes: number;
   maxTransactionBytes: number;
+  /** Only on a primary. */
+  replication?: { epoch: number; isFenced: boolean; replicas: ReplicaStatus[] };
 }
 
 /** @internal */
@@ -33,6 +44,7 @@ export interface StoreSetup {
   readonly syncs: boolean;
   /** False only to measure what counting costs. */
   readonly counts?: boolean;
+  readonly replication?: Replication | undefined;
 }
 
 /** An ordered, transactional key-value store on emulated hybrid NVM. */
@@ -43,6 +55,7 @@ export class NvmStore {
   readonly #place: string;
   readonly #reader: Reader;
   readonly #committer: Committer;
+  #primary: Primary | undefined;
   #closing: Promise<void> | undefined;
 
   private constructor(native: NativeStore, medium: Medium, { place, settings, clock, syncs }: StoreSetup) {
@@ -56,7 +69,7 @@ export class NvmStore {
 
   /** Opens the store in a folder, making both if need be. It checks every page that is in use. */
   static async open(directory: string, options: NvmStoreOptions = {}): Promise<NvmStore> {
-    const given = objectOf(options, [], [...NVM_KEYS, 'durability', 'clock']);
+    const given = objectOf(options, [], [...NVM_KEYS, ...REPLICATION_KEYS, 'durability', 'clock']);
     const place = `the store in ${textOf(directory, ['directory'])}`;
     const tiers =
       given.fast === undefined && given.slow === undefined
@@ -67,6 +80,7 @@ export class NvmStore {
       settings: parseNvmSettings(given, []),
       clock: clockOf(given.clock, ['clock']),
       syncs: choiceOf(given.durability ?? 'power', ['durability'], ['power', 'process']) === 'power',
+      replication: parseReplication(given),
     };
     const medium = await openFolder(directory, tiers).catch((error: unknown) =>
       Promise.reject(storeError(place, error)),
@@ -89,6 +103,7 @@ export class NvmStore {
   /** @internal The medium then belongs to the store. */
   static async on(medium: Medium, setup: StoreSetup): Promise<NvmStore> {
     let native: NativeStore | undefined;
+    let store: NvmStore | undefined;
     try {
       const { data, log, logPages } = medium;
       native = storeAddon().openNvmStore(
@@ -98,13 +113,18 @@ export class NvmStore {
         setup.counts ?? true,
         ...settingsOf(medium, setup.settings),
       );
-      // A process that died may have left its last record in the kernel's cache only.
-      await medium.sync('log');
-      native.apply();
-      await medium.sync('data');
+      checkRole(native, medium, setup.place, setup.replication !== undefined);
+      await finishRecovery(native, medium);
       native.resetCounts();
-      return new NvmStore(native, medium, setup);
+      store = new NvmStore(native, medium, setup);
+      if (setup.replication) {
+        const { place, syncs } = setup;
+        store.#primary = new Primary({ native, medium, place, syncs }, store.#committer, setup.replication);
+        await store.#primary.start();
+      }
+      return store;
     } catch (error) {
+      if (store) await store.#primary?.close();
       native?.close();
       await medium.close();
       throw storeError(setup.place, error);
@@ -139,6 +159,7 @@ export class NvmStore {
       commits,
       freeBytes: sparePages * PAGE_BYTES,
       maxTransactionBytes: this.#committer.maxTransactionBytes,
+      ...(this.#primary && { replication: this.#primary.stats() }),
     };
   }
 
@@ -147,6 +168,7 @@ export class NvmStore {
     const finish = async (): Promise<void> => {
       await Promise.resolve();
       await this.#committer.idle();
+      await this.#primary?.close();
       try {
         await this.#medium.sync('log');
         await this.#medium.sync('data');

@@ -1,0 +1,84 @@
+import type { Command } from 'commander';
+import { refusal } from '../base/errors.ts';
+import { Replica, type ReplicaStats } from '../nvm/replication/replica.ts';
+import { formatCount, printable } from '../report/format.ts';
+import { askControl, serveControl } from '../wire/control.ts';
+import {
+  addServerFlags,
+  listenOptionsOf,
+  print,
+  type ServerFlags,
+  untilStopped,
+  withFlagNames,
+} from './flags.ts';
+
+interface Flags extends ServerFlags {
+  readonly control?: string;
+  readonly json?: true;
+}
+
+const EXAMPLES = `
+Examples:
+  isoplane replica ./copy --listen ./replica.sock --control ./control.sock
+  isoplane replica status --control ./control.sock
+  isoplane replica promote ./copy`;
+
+function summaryOf({ state, epoch, commits, keys }: ReplicaStats): string {
+  return `${state}; epoch ${epoch}, ${formatCount(commits)} commits, ${formatCount(keys)} keys`;
+}
+
+async function hold(directory: string, flags: Flags): Promise<void> {
+  const { control, json } = flags;
+  const stopped = untilStopped();
+  const replica = await Replica.start(directory, { ...listenOptionsOf(flags), listen: flags.listen });
+  try {
+    const controlSocket =
+      control === undefined ? undefined : await serveControl(control, 'replica', () => replica.stats());
+    const started = { address: replica.address, ...replica.stats() };
+    print(json, started, () => [
+      printable(`holding ${directory} at ${started.address}: ${summaryOf(started)}`),
+    ]);
+    await stopped;
+    await controlSocket?.close();
+  } finally {
+    await replica.close();
+  }
+}
+
+async function showStatus({ control, json }: Flags): Promise<void> {
+  if (control === undefined)
+    throw refusal([], 'name the socket that the replica was started with, as in --control ./control.sock');
+  const stats = (await askControl(control, 'replica', {})) as unknown as ReplicaStats;
+  print(json, stats, () => [summaryOf(stats)]);
+}
+
+async function promote(directory: string, { json }: Flags): Promise<void> {
+  const promoted = await Replica.promote(directory);
+  print(json, promoted, () => [
+    printable(
+      `${directory} is the primary of epoch ${promoted.epoch}, with ${formatCount(promoted.commits)} commits`,
+    ),
+  ]);
+}
+
+export function addCommand(program: Command): void {
+  const replica = program
+    .command('replica')
+    .description('hold a copy of an NVM store for its primary')
+    .argument('<folder>', 'where the copy is kept');
+  addServerFlags(replica, '127.0.0.1:7412')
+    .option('--control <path>', 'a unix socket for status')
+    .option('--json', 'print one JSON document')
+    .configureHelp({ showGlobalOptions: true })
+    .addHelpText('afterAll', EXAMPLES)
+    .action((directory: string, flags: Flags) => withFlagNames(() => hold(directory, flags)));
+  replica
+    .command('status')
+    .description('show what a running replica holds')
+    .action(() => showStatus(replica.opts<Flags>()));
+  replica
+    .command('promote')
+    .description("make a stopped replica's folder the primary's, in a new epoch")
+    .argument('<folder>')
+    .action((directory: string) => promote(directory, replica.opts<Flags>()));
+}

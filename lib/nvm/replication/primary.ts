@@ -1,0 +1,163 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { IsoplaneError, refusal } from '../../base/errors.ts';
+import type { Committer, Copies } from '../store/committer.ts';
+import type { Medium } from '../store/files.ts';
+import { type NativeStore, NO_FILE, storeAddon } from '../store/native.ts';
+import { randomId, readStanding, type Standing, writeStanding } from '../store/standing.ts';
+import { Backlog } from './backlog.ts';
+import { runsOf } from './history.ts';
+import { Link, type LinkOwner, type ReplicaStatus } from './link.ts';
+import type { Replication } from './options.ts';
+import type { Refusal } from './protocol.ts';
+
+interface Parts {
+  readonly native: NativeStore;
+  readonly medium: Medium;
+  readonly place: string;
+  readonly syncs: boolean;
+}
+
+/** Each commit waits for this many answers from a replica that is behind, which is thus sure to gain. */
+const CATCH_UP_PACE = 2;
+
+/** Throws if a commit to this copy would part it from the others unnoticed. */
+export function checkRole(native: NativeStore, medium: Medium, place: string, hasReplicas: boolean): void {
+  if (medium.data === NO_FILE) return;
+  const { role, epoch } = readStanding(medium.data, native.state()[1], place);
+  if (role === 'replica')
+    throw new IsoplaneError(
+      'FENCED',
+      `${place} is not the primary of epoch ${epoch}; run it as a replica, or promote it`,
+    );
+  if (role === 'primary' && !hasReplicas)
+    throw refusal(['replicas'], `${place} is a primary; list its replicas, or give [] to go on without any`);
+}
+
+function troubleOf(link: Link): string {
+  const { address, problem } = link.status();
+  return `the replica at ${address} is ${problem === undefined ? 'catching up' : `down (${problem})`}`;
+}
+
+/** Sends a store's commits to its replicas, and decides which may be acknowledged. */
+export class Primary implements Copies {
+  private readonly parts: Parts;
+  private readonly committer: Committer;
+  private readonly allowsDegraded: boolean;
+  private readonly standing: Standing;
+  private readonly backlog: Backlog;
+  private readonly links: readonly Link[];
+  private readonly waits = new Map<() => boolean, () => void>();
+  private fence: IsoplaneError | undefined;
+  private steppingDown: Promise<void> | undefined;
+
+  constructor(parts: Parts, committer: Committer, { endpoints, allowsDegraded, timeoutMs }: Replication) {
+    const { native, medium, place, syncs } = parts;
+    const [sequence, committedEpoch] = native.state();
+    const found = readStanding(medium.data, committedEpoch, place);
+    const [, , , id] = storeAddon().readNvmHeader(medium.data);
+    this.parts = parts;
+    this.committer = committer;
+    this.allowsDegraded = allowsDegraded || endpoints.length === 0;
+    this.standing = found.role === 'plain' ? { role: 'primary', epoch: 1, reign: randomId() } : found;
+    this.backlog = new Backlog(sequence, native.lastRecord());
+    const { epoch, reign } = this.standing;
+    const owner: LinkOwner = {
+      native,
+      data: medium.data,
+      backlog: this.backlog,
+      timeoutMs,
+      claim: () => ({ id, pages: medium.pages, epoch, reign, syncs, runs: runsOf(native) }),
+      adopt: (record) => committer.adopt(record),
+      onFenced: (address, refused) => this.stepDown(address, refused),
+      onChange: () => this.endWaits(),
+    };
+    this.links = endpoints.map((endpoint) => new Link(endpoint, owner));
+  }
+
+  /** Resolves once each replica is up to date or down. Rejects if one will never have this primary. */
+  async start(): Promise<void> {
+    const { native, medium, place } = this.parts;
+    writeStanding(medium.data, this.standing);
+    await medium.sync('data');
+    native.stamp(this.standing.epoch, randomId(), this.allowsDegraded);
+    this.committer.copies = this;
+    // Links alone do not keep the process alive.
+    const keepAlive = setInterval(() => {}, 60_000);
+    for (const link of this.links) void link.open();
+    await this.until(() =>
+      this.links.every((link) => link.state === 'current' || link.failure !== undefined),
+    );
+    clearInterval(keepAlive);
+    if (this.fence) throw this.fence;
+    for (const { address, failure } of this.links) {
+      if (failure instanceof IsoplaneError && (failure.code === 'DIVERGED' || failure.code === 'REFUSED'))
+        throw new IsoplaneError(
+          failure.code,
+          `${place} cannot use the replica at ${address}: ${failure.message}`,
+        );
+    }
+  }
+
+  refusal(): IsoplaneError | undefined {
+    if (this.fence || this.allowsDegraded) return this.fence;
+    const missing = this.links.find((link) => link.state !== 'current');
+    return (
+      missing &&
+      new IsoplaneError('UNAVAILABLE', `${this.parts.place} committed nothing: ${troubleOf(missing)}`)
+    );
+  }
+
+  async ship(): Promise<IsoplaneError | undefined> {
+    const { links, backlog } = this;
+    backlog.add(this.parts.native.lastRecord());
+    const sequence = backlog.head;
+    const paces = links.map((link) => link.answers + CATCH_UP_PACE);
+    for (const link of links) link.pump();
+    const isSettled = (link: Link, i: number): boolean =>
+      link.state === 'down' ||
+      link.held >= sequence ||
+      (link.state === 'catching-up' && link.answers >= paces[i]);
+    // A loop of commits that never left the microtask queue would keep replicas from coming back.
+    await (links.every(isSettled) ? nextTurn() : this.until(() => links.every(isSettled)));
+    const missing = links.find((link) => link.held < sequence);
+    if (missing === undefined || (this.allowsDegraded && !this.fence)) return undefined;
+    return new IsoplaneError('IN_DOUBT', `${this.parts.place} holds the commit, but ${troubleOf(missing)}`);
+  }
+
+  stats(): { epoch: number; isFenced: boolean; replicas: ReplicaStatus[] } {
+    return {
+      epoch: this.standing.epoch,
+      isFenced: this.fence !== undefined,
+      replicas: this.links.map((link) => link.status()),
+    };
+  }
+
+  async close(): Promise<void> {
+    for (const link of this.links) link.close('the store is closed');
+    await this.committer.idle();
+    await this.steppingDown;
+  }
+
+  private until(isOver: () => boolean): Promise<void> | undefined {
+    return isOver() ? undefined : new Promise((resolve) => this.waits.set(isOver, resolve));
+  }
+
+  private endWaits(): void {
+    for (const [isOver, resolve] of this.waits) if (isOver() && this.waits.delete(isOver)) resolve();
+  }
+
+  private stepDown(address: string, { epoch, reign, reason }: Required<Refusal>): void {
+    const { medium, place } = this.parts;
+    this.fence = new IsoplaneError(
+      'FENCED',
+      `${place} is no longer the primary, says the replica at ${address}: ${reason}`,
+    );
+    for (const link of this.links) link.close('this primary is fenced');
+    const remember = async (): Promise<void> => {
+      writeStanding(medium.data, { role: 'replica', epoch, reign });
+      await medium.sync('data');
+    };
+    // If the disk fails here, the replicas say the same at the next opening.
+    this.steppingDown = remember().catch(() => {});
+  }
+}

@@ -1,0 +1,85 @@
+// What a primary and a replica say to each other. docs/replication.md has the table of frames.
+import { violation } from '../../wire/frames.ts';
+import { type Protocol, parseJson } from '../../wire/handshake.ts';
+
+export const [CLAIM, RECORD, COPY, PAGES, SWITCH] = [1, 2, 3, 4, 5];
+export const [WELCOME, OFFER, REFUSAL, ACK] = [6, 7, 8, 9];
+
+/** The largest log, and so the largest record. */
+export const MAX_RECORD_BYTES = 64 * 2 ** 20;
+export const MAX_CLAIM_BYTES = 8192;
+/** A primary sends no more once this much is unanswered. */
+export const WINDOW_FRAMES = 64;
+export const WINDOW_BYTES = 4 * 2 ** 20;
+/** In place of a sequence, when a replica has nothing that records could be added to. */
+export const NEEDS_COPY = -1;
+/** The present run, and the past ones that a store remembers. */
+export const MAX_RUNS = 128;
+
+export const REPLICA_PROTOCOL: Protocol = {
+  name: 'isoplane replica',
+  version: 1,
+  maxPayloadBytes: MAX_RECORD_BYTES,
+};
+
+/** A primary's commits from one opening to its closing. */
+export type Run = readonly [lineage: number, lastSequence: number];
+
+/** Who a primary is, and what it holds. */
+export interface Claim {
+  readonly id: number;
+  readonly pages: number;
+  readonly epoch: number;
+  readonly reign: number;
+  readonly syncs: boolean;
+  /** Newest first. */
+  readonly runs: readonly Run[];
+}
+
+export interface Refusal {
+  readonly code: 'FENCED' | 'DIVERGED' | 'IO_FAILED';
+  readonly reason: string;
+  /** With `FENCED`, of the primary that the replica follows. */
+  readonly epoch?: number;
+  readonly reign?: number;
+}
+
+function isCount(value: unknown): value is number {
+  return Number.isSafeInteger(value) && (value as number) >= 0;
+}
+
+function isRun(value: unknown): boolean {
+  return Array.isArray(value) && value.length === 2 && value.every(isCount);
+}
+
+export function parseClaim(payload: Buffer): Claim {
+  const claim = parseJson(payload);
+  const { id, pages, epoch, reign, syncs, runs } = claim;
+  const hasRuns = Array.isArray(runs) && runs.length > 0 && runs.length <= MAX_RUNS && runs.every(isRun);
+  if (hasRuns && [id, pages, epoch, reign].every(isCount) && typeof syncs === 'boolean')
+    return claim as unknown as Claim;
+  throw violation('a malformed claim');
+}
+
+export function parseRefusal(payload: Buffer): Required<Refusal> {
+  const { code, reason, epoch = 0, reign = 0 } = parseJson(payload);
+  const isKnown = code === 'FENCED' || code === 'DIVERGED' || code === 'IO_FAILED';
+  if (isKnown && typeof reason === 'string' && isCount(epoch) && isCount(reign))
+    return { code, reason, epoch, reign };
+  throw violation('a malformed refusal');
+}
+
+export const NUMBER_BYTES = 8;
+
+export function encodeNumber(value: number): Buffer {
+  const bytes = Buffer.allocUnsafe(NUMBER_BYTES);
+  bytes.writeDoubleLE(value);
+  return bytes;
+}
+
+/** The sequence or offset that a payload starts with. */
+export function decodeNumber(payload: Buffer): number {
+  const value = payload.length < NUMBER_BYTES ? Number.NaN : payload.readDoubleLE(0);
+  if (value === NEEDS_COPY || isCount(value)) return value;
+  throw violation('a malformed number');
+}
