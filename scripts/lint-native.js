@@ -5,7 +5,7 @@ import { availableParallelism } from 'node:os';
 
 const files = ['native', 'test', 'bench'].flatMap((folder) =>
   readdirSync(folder, { recursive: true })
-    .filter((name) => /\.(cc|h)$/.test(name))
+    .filter((name) => /\.(cc|h)$/.test(name) && !name.includes('node_modules'))
     .map((name) => `${folder}/${name}`),
 );
 const flags = [
