@@ -33,6 +33,8 @@ class MappedStore : public Emulation {
         tree_(pager_) {
     args.Require(data_.bytes().size() + log_.bytes().size() == counters().placement().pages() * kPageBytes,
                  4);
+    // Only now, since checking the store gains from reading ahead.
+    if (FileAt(args, 0) >= 0) CacheInSinglePages(data_.bytes());
   }
 
   Pager& pager() { return pager_; }
@@ -41,6 +43,7 @@ class MappedStore : public Emulation {
  private:
   Bytes Prepared(Args args) {
     if (FileAt(args, 0) < 0) Pager::Format(data_.bytes(), log_pages_, 0, 0);
+    if (FileAt(args, 1) >= 0) RecacheInSinglePages(FileAt(args, 1), log_.bytes());
     return data_.bytes();
   }
 
