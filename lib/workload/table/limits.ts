@@ -1,0 +1,9 @@
+// A table is held whole: its bytes, and eight more for each cell.
+export const MAX_FILE_BYTES = 512 * 1024 * 1024;
+export const MAX_ROWS = 10_000_000;
+export const MAX_COLUMNS = 16_384;
+export const MAX_CELLS = 50_000_000;
+export const MAX_FIELD_BYTES = 64 * 1024;
+/** How many lines that are neither blank nor comments are searched for the header. */
+export const MAX_HEAD_RECORDS = 200;
+export const MAX_HEAD_COMMENTS = 1000;
