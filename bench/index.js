@@ -14,6 +14,8 @@ const ALL = [
   'middleware',
   'cache',
   'donor',
+  'nvm',
+  'store',
 ];
 const names = process.argv.length > 2 ? process.argv.slice(2) : ALL;
 const unknown = names.find((name) => !ALL.includes(name));

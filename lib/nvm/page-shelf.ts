@@ -3,8 +3,8 @@ import { IsoplaneError, refusal } from '../base/errors.ts';
 import { inParallel } from '../base/parallel.ts';
 import { PAGE_BYTES } from '../device/aligned.ts';
 import type { Stretch } from '../device/pages.ts';
-import { readPart } from './read-part.ts';
 import type { NvmStore } from './store/nvm-store.ts';
+import type { Transaction } from './store/transaction.ts';
 
 const KEY_BYTES = 6;
 /** The empty key says what the store holds. */
@@ -97,8 +97,7 @@ export class PageShelf {
     for (const [i, page] of numbersOf(pages).entries()) {
       if (!this.resident.has(page)) continue;
       const start = i * PAGE_BYTES - skip;
-      readPart(
-        this.store,
+      this.store.reader.readPart(
         keyOf(page),
         target.subarray(Math.max(start, 0), start + PAGE_BYTES),
         Math.max(-start, 0),
@@ -109,11 +108,15 @@ export class PageShelf {
 
   /** Keeps clean pages, from a buffer that starts with page `first`. */
   async admit(pages: readonly number[], first: number, buffer: Buffer): Promise<void> {
-    await this.store.transaction((tx) => {
-      for (const page of pages)
-        tx.put(keyOf(page), buffer.subarray((page - first) * PAGE_BYTES).subarray(0, PAGE_BYTES));
-    });
-    for (const page of pages) this.use(page, false);
+    await this.commit(
+      (tx) => {
+        for (const page of pages)
+          tx.put(keyOf(page), buffer.subarray((page - first) * PAGE_BYTES).subarray(0, PAGE_BYTES));
+      },
+      () => {
+        for (const page of pages) this.use(page, false);
+      },
+    );
   }
 
   /** Changes just the written bytes of the pages that are here, and keeps the `added` ones whole. */
@@ -125,20 +128,24 @@ export class PageShelf {
     length: number,
   ): Promise<void> {
     const written = numbersOf(pages).filter((page) => this.resident.has(page) || added.includes(page));
-    await this.store.transaction((tx) => {
-      for (const page of written) {
-        const start = (page - pages.first) * PAGE_BYTES;
-        const from = Math.max(start, skip);
-        if (added.includes(page)) tx.put(keyOf(page), buffer.subarray(start, start + PAGE_BYTES));
-        else
-          tx.overwrite(
-            keyOf(page),
-            buffer.subarray(from, Math.min(start + PAGE_BYTES, skip + length)),
-            from - start,
-          );
-      }
-    });
-    for (const page of written) this.use(page, true);
+    await this.commit(
+      (tx) => {
+        for (const page of written) {
+          const start = (page - pages.first) * PAGE_BYTES;
+          const from = Math.max(start, skip);
+          if (added.includes(page)) tx.put(keyOf(page), buffer.subarray(start, start + PAGE_BYTES));
+          else
+            tx.overwrite(
+              keyOf(page),
+              buffer.subarray(from, Math.min(start + PAGE_BYTES, skip + length)),
+              from - start,
+            );
+        }
+      },
+      () => {
+        for (const page of written) this.use(page, true);
+      },
+    );
   }
 
   markClean(pages: readonly number[]): void {
@@ -150,16 +157,28 @@ export class PageShelf {
       pages.slice(i * BATCH_PAGES, (i + 1) * BATCH_PAGES),
     );
     await inParallel(batches, 64, async (batch) => {
-      await this.store.transaction((tx) => {
-        for (const page of batch) tx.delete(keyOf(page));
-      });
-      for (const page of batch) this.resident.delete(page);
+      await this.commit(
+        (tx) => {
+          for (const page of batch) tx.delete(keyOf(page));
+        },
+        () => {
+          for (const page of batch) this.resident.delete(page);
+        },
+      );
     });
   }
 
   /** Every page must be clean. They are removed, since the device may change before the next opening. */
   close(): Promise<void> {
     return this.remove([...this.resident]).finally(() => this.store.close());
+  }
+
+  /** A replicated commit that is in doubt has still changed this store. */
+  private async commit(body: (tx: Transaction) => void, onChanged: () => void): Promise<void> {
+    await this.store.transaction(body).then(onChanged, (error: unknown) => {
+      if (error instanceof IsoplaneError && error.code === 'IN_DOUBT') onChanged();
+      throw error;
+    });
   }
 
   private use(page: number, dirties: boolean): void {

@@ -72,6 +72,11 @@ void AddReads(Methods<MappedStore>& methods) {
     store.Run([&] { length = store.tree().Get(KeyAt(args, 0), args.Bytes(1), args.Flag(2)); });
     return length ? static_cast<double>(*length) : kNoValue;
   });
+  methods.Add("getPart", [](MappedStore& store, Args args) {
+    store.Run([&] {
+      args.Require(store.tree().GetPart(KeyAt(args, 0), args.Whole(2, 0, kMaxValueBytes), args.Bytes(1)), 2);
+    });
+  });
   methods.Add("scan", [](MappedStore& store, Args args) {
     // One byte more than a key, so that a scan can start just after any.
     args.Require(args.Bytes(0).size() <= kMaxKeyBytes + 1, 0);

@@ -59,6 +59,21 @@ std::optional<std::size_t> BTree::Get(ConstBytes key, Bytes out, bool sees_stage
   return length;
 }
 
+bool BTree::GetPart(ConstBytes key, std::size_t offset, Bytes part) {
+  const PageNumber root = RootOf(false);
+  if (root == 0) return false;
+  std::optional<Node> leaf;
+  const auto [i, is_found] = Descend(root, key, false, leaf);
+  if (!is_found || offset + part.size() > leaf->HeaderAt(i).number) return false;
+  Values values(pager_, key.size(), false);
+  if (values.IsInline(leaf->HeaderAt(i).number)) {
+    Copy(leaf->StoredPart(i, offset, part.size()), part);
+  } else {
+    values.ReadPart(leaf->StoredAt(i), leaf->HeaderAt(i).number, offset, part);
+  }
+  return true;
+}
+
 bool BTree::ScanUnder(PageNumber page, int most_levels, Range& range, bool sees_staged,
                       std::vector<std::byte>& out) {
   if (most_levels == 0) ReportDamage("the tree has a cycle");

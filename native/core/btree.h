@@ -27,6 +27,8 @@ class BTree {
 
   // Returns the value's length, having copied it if `out` has room.
   std::optional<std::size_t> Get(ConstBytes key, Bytes out, bool sees_staged);
+  // Reads part of a committed value. False if there is no such key, or no such part.
+  bool GetPart(ConstBytes key, std::size_t offset, Bytes part);
   // Each entry is its key's and its value's lengths, as 32-bit numbers, and then the two.
   std::vector<std::byte> Scan(Range range, bool sees_staged);
 

@@ -35,9 +35,8 @@ ConstBytes Node::KeyAt(std::size_t i) {
                     Load<CellHeader>(view_.Read(offset, sizeof(CellHeader))).key_bytes);
 }
 
-ConstBytes Node::StoredAt(std::size_t i) {
-  const CellHeader cell = HeaderAt(i);
-  return view_.Read(OffsetOf(i) + sizeof cell + cell.key_bytes, cell.stored_bytes);
+ConstBytes Node::StoredPart(std::size_t i, std::size_t offset, std::size_t bytes) {
+  return view_.Read(OffsetOf(i) + sizeof(CellHeader) + HeaderAt(i).key_bytes + offset, bytes);
 }
 
 std::pair<std::size_t, bool> Node::Search(ConstBytes key) {

@@ -85,7 +85,8 @@ class Node {
 
   CellHeader HeaderAt(std::size_t i) { return Load<CellHeader>(view_.Read(OffsetOf(i), sizeof(CellHeader))); }
   ConstBytes KeyAt(std::size_t i);
-  ConstBytes StoredAt(std::size_t i);
+  ConstBytes StoredAt(std::size_t i) { return StoredPart(i, 0, HeaderAt(i).stored_bytes); }
+  ConstBytes StoredPart(std::size_t i, std::size_t offset, std::size_t bytes);
   // A branch has one more child than it has cells.
   PageNumber ChildAt(std::size_t i) { return i == 0 ? header_.first_child : HeaderAt(i - 1).number; }
   // The first cell whose key is not below this one, and whether it is the same.

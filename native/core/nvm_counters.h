@@ -133,6 +133,10 @@ class NvmCounters {
   }
 
   std::uint64_t ChargeLines(std::size_t page, LineMask lines, bool is_write) {
+    // Most accesses are one run, and a portable build has no instruction to count bits.
+    const LineMask shifted = lines >> (std::countr_zero(lines) % 64);
+    if (lines != 0 && (shifted & (shifted + 1)) == 0)
+      return Charge(page, 64 - std::countl_zero(shifted), 1, is_write);
     return Charge(page, std::popcount(lines), std::popcount(lines & ~(lines << 1)), is_write);
   }
 

@@ -26,10 +26,16 @@ void Values::Read(ConstBytes stored, Bytes value) {
     Copy(stored, value);
     return;
   }
-  for (const PageNumber page : PagesOf(stored, value.size())) {
-    const std::size_t bytes = std::min(kPageBytes, value.size());
-    Copy(PageView(pager_, page, sees_staged_).Read(0, bytes), value);
-    value = value.subspan(bytes);
+  ReadPart(stored, value.size(), 0, value);
+}
+
+void Values::ReadPart(ConstBytes stored, std::size_t length, std::size_t offset, Bytes part) {
+  const std::vector<PageNumber> pages = PagesOf(stored, length);
+  while (!part.empty()) {
+    const std::size_t bytes = std::min(kPageBytes - offset % kPageBytes, part.size());
+    Copy(PageView(pager_, pages[offset / kPageBytes], sees_staged_).Read(offset % kPageBytes, bytes), part);
+    offset += bytes;
+    part = part.subspan(bytes);
   }
 }
 

@@ -26,7 +26,8 @@ class Values {
   std::vector<std::byte> Save(ConstBytes value);
   // `value` has the value's true length.
   void Read(ConstBytes stored, Bytes value);
-  // These two are for a value that is not inline.
+  // These three are for a value that is not inline.
+  void ReadPart(ConstBytes stored, std::size_t length, std::size_t offset, Bytes part);
   void Overwrite(ConstBytes stored, std::size_t length, std::size_t offset, ConstBytes bytes);
   void Free(ConstBytes stored, std::size_t length);
 

@@ -28,12 +28,14 @@ test('keeps hot writes to itself, and sends the cold ones down', async () => {
   expect(cache.stats()).toMatchObject({ writtenBack: 1000, dirtyPages: 0 });
 });
 
-test('a small write to a page that it holds wears only a few lines', async () => {
+test('a small write to a page that it holds wears only a few lines, and a small read reads few', async () => {
   const cache = await open(new MemoryDevice(10 * PAGE), { fast: 0, slow: '1 MiB' });
   await readPages(cache, 0, 10);
   cache.counters.reset();
   await cache.write(Buffer.alloc(64), PAGE);
   expect(cache.counters.stats().slow.writtenLines).toBeLessThan(10);
+  await cache.read(Buffer.alloc(64), PAGE + 640);
+  expect(cache.counters.stats().slow.readLines).toBeLessThan(20);
 });
 
 test('agrees with a plain buffer under more traffic at once than it has room for', async () => {

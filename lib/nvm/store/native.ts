@@ -11,6 +11,7 @@ export const NO_FILE = -1;
 export interface NativeStore extends NativeCounters {
   /** The value's length, or -1. It is copied only if it fits. */
   get(key: Uint8Array, out: Uint8Array, seesStaged: boolean): number;
+  getPart(key: Uint8Array, part: Uint8Array, offset: number): void;
   /** It may stop early, at 64 MiB. */
   scan(from: Uint8Array, to: Uint8Array, hasTo: boolean, limit: number, seesStaged: boolean): Buffer;
   /** The committed sequence, epoch, lineage, keys, spare pages, end page, and 1 if it allowed degraded mode. */

@@ -62,7 +62,16 @@ export class Reader {
     return value;
   }
 
-  getInto(key: Uint8Array, out: Uint8Array, seesStaged: boolean): number {
+  /** Of a committed value, which must have such a part. */
+  readPart(key: Key, part: Uint8Array, offset: number): void {
+    try {
+      this.native.getPart(this.bytesOf(key), part, offset);
+    } catch (error) {
+      throw storeError(this.place, error);
+    }
+  }
+
+  private getInto(key: Uint8Array, out: Uint8Array, seesStaged: boolean): number {
     try {
       return this.native.get(key, out, seesStaged);
     } catch (error) {

@@ -5,7 +5,6 @@ import { PAGE_BYTES } from '../../device/aligned.ts';
 import { openMemory } from '../../nvm/native.ts';
 import type { NvmSettings } from '../../nvm/options.ts';
 import { LINE_BYTES, type Profile } from '../../nvm/profiles.ts';
-import { readPart } from '../../nvm/read-part.ts';
 import type { NativeStore } from '../../nvm/store/native.ts';
 import { NvmStore } from '../../nvm/store/nvm-store.ts';
 import { scramble, YcsbGenerator, type YcsbOperation } from '../../workload/ycsb/generator.ts';
@@ -48,7 +47,7 @@ async function perform(
   { kind, scanned, read, written }: YcsbOperation,
 ): Promise<void> {
   if (kind === 'scan') await store.scan({ from: key, limit: scanned });
-  else if (read) readPart(store, store.reader.bytesOf(key), value.subarray(0, read.bytes), read.offset);
+  else if (read) store.reader.readPart(key, value.subarray(0, read.bytes), read.offset);
   if (kind === 'insert') await store.transaction((tx) => tx.put(key, value));
   else if (written)
     await store.transaction((tx) => tx.overwrite(key, value.subarray(0, written.bytes), written.offset));
