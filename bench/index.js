@@ -16,6 +16,7 @@ const ALL = [
   'donor',
   'nvm',
   'store',
+  'deadlines',
 ];
 const names = process.argv.length > 2 ? process.argv.slice(2) : ALL;
 const unknown = names.find((name) => !ALL.includes(name));

@@ -2,6 +2,8 @@ export type { CachedDevice } from './cache/cached-device.ts';
 export { Donor, type DonorOptions, type DonorStats } from './cache/donor/donor.ts';
 export type { PageCacheOptions, RemoteOptions } from './cache/options.ts';
 export { type CacheStats, PageCache } from './cache/page-cache.ts';
+export { type DeadlineJob, DeadlineQueue, type DeadlineShare } from './deadline/live/deadline-queue.ts';
+export type { DeadlineQueueOptions } from './deadline/live/options.ts';
 export { alignedBuffer } from './device/aligned.ts';
 export type { Device } from './device/device.ts';
 export { FileDevice, type FileOptions, type ScratchOptions } from './device/file-device.ts';

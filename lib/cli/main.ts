@@ -18,6 +18,7 @@ const COMMANDS: Record<string, () => Promise<{ addCommand(program: Command): voi
   run: () => import('./run.ts'),
   trace: () => import('./trace.ts'),
   cache: () => import('./cache.ts'),
+  deadlines: () => import('./deadlines.ts'),
   plan: () => import('./plan.ts'),
   donor: () => import('./donor.ts'),
   replica: () => import('./replica.ts'),

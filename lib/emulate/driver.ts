@@ -3,6 +3,7 @@ import { ClosedLoop, type Issue, OpenLoop } from '../workload/loops.ts';
 import { TraceSource } from '../workload/replay.ts';
 import { type Source, SyntheticSource } from '../workload/sources.ts';
 import { YcsbSource } from '../workload/ycsb/source.ts';
+import type { JobPlan } from './jobs.ts';
 import type { Traces } from './traces.ts';
 import { blame, type Traffic } from './traffic.ts';
 import type { Pace, Stage, TracePlan } from './workload-options.ts';
@@ -15,6 +16,9 @@ export class Driver {
   private readonly openLoop: OpenLoop;
   /** Apart from the source's, so that a change of pace leaves the requests as they were. */
   private readonly randomArrival: () => number;
+
+  /** Set while each issue is a whole job. */
+  private job: JobPlan | undefined;
 
   constructor(traffic: Traffic, volumeBytes: number, seed: number, traces: Traces) {
     const { trace, ycsb, stages } = traffic.plan;
@@ -30,6 +34,7 @@ export class Driver {
 
   enter({ mix, pace }: Stage): void {
     if (mix && this.source instanceof SyntheticSource) this.source.mix = mix;
+    this.job = pace.kind === 'jobs' ? pace.job : undefined;
     this.closedLoop.setDepth(pace.kind === 'outstanding' ? pace.depth : 0);
     this.openLoop.setSchedule(this.scheduleOf(pace));
   }
@@ -40,6 +45,7 @@ export class Driver {
   }
 
   private scheduleOf(pace: Pace): (() => number) | undefined {
+    if (pace.kind === 'jobs') return () => pace.everyMs;
     if (pace.kind === 'speed') return () => (this.source as TraceSource).gapMs / pace.factor;
     if (pace.kind === 'outstanding' || pace.perSecond === 0) return undefined;
     const meanMs = 1000 / pace.perSecond;
@@ -50,6 +56,7 @@ export class Driver {
     const { run, plan } = this.traffic;
     try {
       if (run.isOver) this.stop();
+      else if (this.job) this.traffic.sendJob(this.job, this.source, atMs);
       else this.traffic.send(this.source.next(), atMs, onEnd);
     } catch (error) {
       run.fail(blame(error, plan.trace === undefined ? plan.field : [...plan.field, 'trace']));

@@ -35,6 +35,7 @@ export class TenantMeter {
   requests = 0;
   bytes = 0;
   errors = 0;
+  jobs = { met: 0, missed: 0 };
   /** Since the last sample. */
   recent = { requests: 0, bytes: 0 };
   unfinished = 0;
@@ -55,6 +56,7 @@ export class TenantMeter {
 
   endWarmup(): void {
     this.requests = this.bytes = this.errors = 0;
+    this.jobs = { met: 0, missed: 0 };
     this.latenciesNs.reset();
     this.tokens.endWarmup();
   }

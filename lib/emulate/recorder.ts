@@ -4,7 +4,7 @@ import type { Equipment } from './equipment.ts';
 import { TenantMeter, TokenMeters } from './meters.ts';
 import type { ResourcePlan } from './resource-options.ts';
 import type { ResourceResult, RunResult, Sample, TenantResult } from './results.ts';
-import type { TenantPlan } from './tenant-options.ts';
+import { hasJobs, type TenantPlan } from './tenant-options.ts';
 import type { Traffic } from './traffic.ts';
 import type { Variant } from './variant.ts';
 import { Span, verdictOf } from './verdict.ts';
@@ -129,6 +129,7 @@ export class Recorder {
       share: shares.reduce((most, share) => Math.max(most, share), 0),
       used: byName(tokens.keys(), (resource) => tokens.tokensOf(resource) / seconds),
       guarantee: verdictOf(this.tenants.get(tenant)?.spans ?? [], tenant.terms),
+      jobs: hasJobs(tenant) ? { ...meter.jobs } : null,
       placement: tenant.placement,
     };
   }

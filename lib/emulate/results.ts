@@ -41,6 +41,8 @@ export interface TenantResult {
   /** Tokens a second, by resource. */
   used: Record<string, number>;
   guarantee: GuaranteeResult | null;
+  /** Those that have ended or come due. Null unless the tenant has jobs. */
+  jobs: { met: number; missed: number } | null;
   /** Null unless the tenant has a virtual datacenter. */
   placement: PlacementResult | null;
 }
@@ -68,6 +70,7 @@ export type LayerResult =
       memory: NvmStats;
       sla: SlaStats | null;
     }
+  | { kind: 'deadline'; iops: Record<string, number> }
   | { kind: 'model'; name: string; reads: number; writes: number };
 
 export interface ResourceResult {

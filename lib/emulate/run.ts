@@ -6,7 +6,7 @@ import { Driver } from './driver.ts';
 import type { Equipment } from './equipment.ts';
 import { Recorder } from './recorder.ts';
 import type { RunResult } from './results.ts';
-import type { TenantPlan } from './tenant-options.ts';
+import { hasJobs, type TenantPlan } from './tenant-options.ts';
 import type { Traces } from './traces.ts';
 import { type RunState, Traffic } from './traffic.ts';
 import type { Variant } from './variant.ts';
@@ -96,7 +96,11 @@ export class Run implements RunState {
       path.length > 0
         ? this.plane.flow(tenant.name, path, { name: `${index}`, weight: plan.weight })
         : undefined;
-    const traffic = new Traffic(this, plan, stops, meter, flow);
+    const orderers = hasJobs(tenant)
+      ? plan.hops.map(({ resource }) => this.equipment.stacks.get(resource)?.ordererFor(tenant.name))
+      : [];
+    const orderer = orderers.find((each) => each !== undefined);
+    const traffic = new Traffic(this, plan, stops, meter, flow, orderer);
     const seed = seedFor(variant.seed, `${tenant.name} ${index}`);
     const driver = new Driver(traffic, tenant.volumeBytes, seed, this.traces);
     this.drivers.push(driver);

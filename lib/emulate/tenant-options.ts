@@ -37,6 +37,10 @@ const DEFAULT_VOLUME = '64 MiB';
 const MAX_TENANTS = 20_000;
 const MAX_FLOWS = 500_000;
 
+export function hasJobs({ workloads }: TenantPlan): boolean {
+  return workloads.some(({ stages }) => stages.some(({ pace }) => pace.kind === 'jobs'));
+}
+
 function parseTenant(
   name: string,
   own: Partial<Record<(typeof KEYS)[number], unknown>>,

@@ -2,8 +2,11 @@
 
 import type { Clock } from '../base/clock.ts';
 import { IsoplaneError } from '../base/errors.ts';
+import type { Lane } from '../deadline/live/lane.ts';
+import type { Orderer } from '../deadline/live/orderer.ts';
 import type { Flow } from '../enforce/flow.ts';
-import type { IoRequest } from '../workload/sources.ts';
+import type { IoRequest, Source } from '../workload/sources.ts';
+import { type JobPlan, RunningJob } from './jobs.ts';
 import type { TenantMeter, TokenMeter } from './meters.ts';
 import type { Station, Visit } from './stations.ts';
 import type { Variant } from './variant.ts';
@@ -113,6 +116,8 @@ export class Traffic {
   private readonly meter: TenantMeter;
   /** Undefined if nothing on the path is enforced. */
   private readonly flow: Flow | undefined;
+  /** Undefined unless the tenant has jobs, and the path a deadline layer. */
+  private readonly orderer: Orderer | undefined;
   /** The last read's and the last write's. */
   private readonly prices: (Price | undefined)[] = [undefined, undefined];
 
@@ -122,6 +127,7 @@ export class Traffic {
     stops: readonly Stop[],
     meter: TenantMeter,
     flow: Flow | undefined,
+    orderer: Orderer | undefined,
   ) {
     this.run = run;
     this.plan = plan;
@@ -129,10 +135,25 @@ export class Traffic {
     this.servedStops = stops.filter(({ station }) => station !== undefined);
     this.meter = meter;
     this.flow = flow;
+    this.orderer = orderer;
   }
 
-  send(request: IoRequest, atMs: number, onEnd: (hasSucceeded: boolean) => void): void {
-    const { meter, flow } = this;
+  /** All of a job's requests are made at once. */
+  sendJob(plan: JobPlan, source: Source, atMs: number): void {
+    const job = new RunningJob(plan, this.run.clock, this.orderer, (isOnTime) => {
+      this.meter.jobs[isOnTime ? 'met' : 'missed']++;
+      // Until now, no part of it was owed.
+      this.offeredRequests += plan.ios;
+    });
+    const onEnd = (hasSucceeded: boolean): void => job.noteEnd(hasSucceeded);
+    for (let i = 0; i < plan.ios; i++) this.send(source.next(), atMs, onEnd, job.lane);
+    this.offeredRequests -= plan.ios;
+    // Some may have been refused.
+    if (job.lane) this.orderer?.shorten(job.lane);
+  }
+
+  send(request: IoRequest, atMs: number, onEnd: (hasSucceeded: boolean) => void, lane?: Lane): void {
+    const { meter, flow, orderer } = this;
     this.offeredRequests++;
     if (this.pendingRequests >= MAX_OUTSTANDING) {
       meter.errors++;
@@ -150,13 +171,14 @@ export class Traffic {
       else meter.errors++;
       onEnd(error === undefined);
     };
-    if (flow === undefined) {
+    if (flow === undefined && orderer === undefined) {
       new Journey(this, request, price, end).advance();
       return;
     }
     const task = (): Promise<void> =>
       new Promise((resolve) => new Journey(this, request, price, resolve).advance());
-    flow.run(price.request, task).then(end, end);
+    const admit = flow ? (): Promise<void> => flow.run(price.request, task) : task;
+    (orderer ? orderer.run(lane ?? orderer.background, admit) : admit()).then(end, end);
   }
 
   private complete({ bytes, tokens }: Price, atMs: number): void {

@@ -17,6 +17,7 @@ import { MAX_WIDTH } from '../enforce/bucket-table.ts';
 import { MAX_WORKLOAD_REQUEST_BYTES, type Mix, PATTERNS } from '../workload/sources.ts';
 import { parseTraceOptions, type TraceOptions } from '../workload/trace/options.ts';
 import { OPERATIONS, parseYcsb, type YcsbWorkload } from '../workload/ycsb/workload.ts';
+import type { JobPlan } from './jobs.ts';
 import type { ResourcePlan } from './resource-options.ts';
 
 /** A resource that carries only the request, or only the response, is charged for that message. */
@@ -28,6 +29,7 @@ export interface Hop {
 export type Pace =
   | { readonly kind: 'outstanding'; readonly depth: number }
   | { readonly kind: 'rate'; readonly perSecond: number; readonly isPoisson: boolean }
+  | { readonly kind: 'jobs'; readonly job: JobPlan; readonly everyMs: number }
   | { readonly kind: 'speed'; readonly factor: number };
 
 /** How a workload behaves from `atMs` on. `mix` is undefined for a trace or YCSB. */
@@ -56,7 +58,7 @@ export interface WorkloadPlan {
 
 export const MAX_OUTSTANDING = 100_000;
 const MAX_REQUESTS_PER_SECOND = 1e7;
-const PACE_KEYS = ['outstanding', 'rate', 'speed'] as const;
+const PACE_KEYS = ['outstanding', 'rate', 'speed', 'jobs'] as const;
 const MIX_KEYS = ['size', 'reads', 'pattern'] as const;
 const STAGE_KEYS = [...PACE_KEYS, ...MIX_KEYS, 'arrivals'] as const;
 export const WORKLOAD_KEYS = [
@@ -114,6 +116,16 @@ function parseMix(given: StageOptions, field: FieldPath, volumeBytes: number): M
   };
 }
 
+function parseJobs(value: unknown, field: FieldPath): Pace {
+  const given = objectOf(value, field, ['ios', 'deadline', 'every']);
+  const ios = integerOf(given.ios, [...field, 'ios'], 1, MAX_OUTSTANDING);
+  const withinMs = positive(parseDurationMs, given.deadline, [...field, 'deadline']);
+  const everyMs = parseDurationMs(given.every ?? withinMs, [...field, 'every']);
+  if ((1000 * ios) / everyMs > MAX_REQUESTS_PER_SECOND)
+    throw refusal(field, 'this is over 10 million requests a second');
+  return { kind: 'jobs', job: { ios, withinMs }, everyMs };
+}
+
 function parsePace(given: StageOptions, field: FieldPath, mix: Mix | undefined, isTrace: boolean): Pace {
   const [kind = isTrace ? 'speed' : 'outstanding', other] = PACE_KEYS.filter(
     (key) => given[key] !== undefined,
@@ -123,6 +135,7 @@ function parsePace(given: StageOptions, field: FieldPath, mix: Mix | undefined, 
   const arrivals = choiceOf(given.arrivals ?? 'even', [...field, 'arrivals'], ['even', 'poisson']);
   if (kind === 'outstanding')
     return { kind, depth: integerOf(given.outstanding ?? 1, place, 0, MAX_OUTSTANDING) };
+  if (kind === 'jobs') return parseJobs(given.jobs, place);
   if (kind === 'speed') {
     if (!isTrace) throw refusal(place, 'speed is for a trace; use rate or outstanding');
     return { kind, factor: numberOf(given.speed ?? 1, place, 1e-6, 1e9) };

@@ -1,3 +1,11 @@
+export type { DeadlinePolicy, Grant, PolicyDisk, PolicyFactory, PolicyJob } from '../deadline/policy.ts';
+export {
+  type JobOutcome,
+  type JobSpec,
+  type Schedule,
+  type ScheduleOptions,
+  scheduleJobs,
+} from '../deadline/schedule.ts';
 export type { Sla } from '../nvm/sla.ts';
 export { type LifetimeOptions, planLifetime } from './nvm/lifetime.ts';
 export { type Achieved, slaPenalty } from './nvm/penalty.ts';

@@ -1,6 +1,8 @@
 import type { LayerResult } from '../emulate/results.ts';
 import { formatCount, formatPercent, formatYears } from './format.ts';
 
+const MOST_NAMED_TENANTS = 4;
+
 function describeCache(cache: Extract<LayerResult, { kind: 'cache' }>): string {
   const { hits, remoteHits, misses, puts, droppedPuts, donors } = cache;
   const share = (count: number): string => formatPercent(count / (hits + remoteHits + misses || 1));
@@ -43,6 +45,12 @@ export function describeLayer(layer: LayerResult): string {
       return `cache: ${describeCache(layer)}`;
     case 'nvm':
       return `nvm: ${describeNvm(layer)}`;
+    case 'deadline': {
+      const plans = Object.entries(layer.iops).map(
+        ([tenant, iops]) => `${tenant} at ${formatCount(iops)} IOPS`,
+      );
+      return `deadline: ${plans.length > 0 ? `planning for ${plans.slice(0, MOST_NAMED_TENANTS).join(', ')}` : 'no tenant has jobs'}`;
+    }
     case 'model':
       return `${layer.name} model: ${formatCount(layer.reads)} reads, ${formatCount(layer.writes)} writes`;
   }

@@ -81,8 +81,18 @@ export function formatReport({ runs, expectations }: Report, hasColour: boolean)
     const rejections = Object.entries(run.tenants).flatMap(([name, { placement }]) =>
       placement?.rejection ? printable(`${name} was rejected: ${placement.rejection}`) : [],
     );
+    const deadlines = Object.entries(run.tenants).flatMap(([name, { jobs }]) =>
+      jobs
+        ? printable(
+            `${name} missed ${formatCount(jobs.missed)} of ${formatCount(jobs.met + jobs.missed)} deadlines`,
+          )
+        : [],
+    );
     const notes = resourceNotes(run).map((note) => style('dim', note));
-    return [heading, ...[...tenantTable(run, paint), ...rejections, ...notes].map((line) => `  ${line}`)];
+    return [
+      heading,
+      ...[...tenantTable(run, paint), ...rejections, ...deadlines, ...notes].map((line) => `  ${line}`),
+    ];
   });
   blocks.push([style('dim', "T/s is tokens a second, by each resource's cost function.")]);
   if (expectations.length > 0) {

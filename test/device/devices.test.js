@@ -4,7 +4,15 @@ import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { seededRandom } from '../../lib/base/random.ts';
-import { alignedBuffer, Donor, FileDevice, ModelledDevice, NvmCache, PageCache } from '../../lib/storage.ts';
+import {
+  alignedBuffer,
+  DeadlineQueue,
+  Donor,
+  FileDevice,
+  ModelledDevice,
+  NvmCache,
+  PageCache,
+} from '../../lib/storage.ts';
 import { scratchFolder } from '../support/process.js';
 
 const SIZE = 3 * 2 ** 20 + 777;
@@ -37,6 +45,10 @@ describe.each([
   [
     'an NVM cache',
     async () => NvmCache.open(await FileDevice.scratch({ size: SIZE }), { fast: '128 KiB', slow: '896 KiB' }),
+  ],
+  [
+    'a deadline queue',
+    async () => DeadlineQueue.open(await FileDevice.scratch({ size: SIZE }), { iops: 1000 }),
   ],
   ['a write-through cache', () => cached({ size: '64 KiB' })],
   ['a write-back cache', () => cached({ size: '2 MiB', write: 'back', policy: 'two-list' })],

@@ -15,6 +15,7 @@ const LAYERS = [
   'cache',
   'nvm',
   'workload',
+  'deadline',
   'plan',
   'overhead',
   'emulate',

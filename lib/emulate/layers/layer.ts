@@ -1,5 +1,6 @@
 import type { Clock } from '../../base/clock.ts';
 import type { FieldPath } from '../../base/errors.ts';
+import type { Orderer } from '../../deadline/live/orderer.ts';
 import type { Device } from '../../device/device.ts';
 import type { LayerResult } from '../results.ts';
 
@@ -17,6 +18,8 @@ export interface Layer {
   /** The figures start here. */
   startCounting?(): void;
   result(): LayerResult;
+  /** What puts this tenant's requests in order of deadline. */
+  ordererFor?(tenant: string): Orderer;
   /** The figures are taken, so what is left to do should take as little time as it can. */
   hurry?(): void;
   /** Closes the device, and with it those below. */

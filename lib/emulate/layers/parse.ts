@@ -1,6 +1,7 @@
 import { type FieldPath, invalid, refusal } from '../../base/errors.ts';
 import { listOf, objectOf } from '../../base/fields.ts';
 import { parseCacheLayer } from './cache-layer.ts';
+import { parseDeadlineLayer } from './deadline-layer.ts';
 import type { LayerParser, LayerPlan } from './layer.ts';
 import { parseModelLayer } from './model-layer.ts';
 import { parseNvmLayer } from './nvm-layer.ts';
@@ -8,6 +9,7 @@ import { parseNvmLayer } from './nvm-layer.ts';
 const PARSERS: Record<string, LayerParser> = {
   cache: parseCacheLayer,
   nvm: parseNvmLayer,
+  deadline: parseDeadlineLayer,
   model: parseModelLayer,
 };
 const MAX_LAYERS = 16;

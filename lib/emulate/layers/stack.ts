@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Clock } from '../../base/clock.ts';
 import { ManualClock } from '../../base/manual-clock.ts';
+import type { Orderer } from '../../deadline/live/orderer.ts';
 import { alignedBuffer } from '../../device/aligned.ts';
 import type { Device } from '../../device/device.ts';
 import { blankDevice } from '../../device/modelled-device.ts';
@@ -100,6 +101,10 @@ export class Stack {
 
   tell(event: 'start' | 'startCounting' | 'hurry'): void {
     for (const layer of this.layers) layer[event]?.();
+  }
+
+  ordererFor(tenant: string): Orderer | undefined {
+    return this.layers.find((layer) => layer.ordererFor)?.ordererFor?.(tenant);
   }
 
   results(): LayerResult[] {

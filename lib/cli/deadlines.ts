@@ -1,0 +1,124 @@
+import type { Command } from 'commander';
+import { refusal } from '../base/errors.ts';
+import { choiceOf, numberOf } from '../base/fields.ts';
+import { seededRandom } from '../base/random.ts';
+import { parseBytes } from '../base/units.ts';
+import { type JobSet, runPolicy } from '../deadline/comparison.ts';
+import {
+  type Arrivals,
+  drawJobs,
+  generatedArrivals,
+  readJobs,
+  traceArrivals,
+} from '../deadline/job-sources.ts';
+import { POLICY_NAMES } from '../deadline/policies/choice.ts';
+import { MAX_JOBS, parseIops } from '../deadline/schedule.ts';
+import { formatDeadlines } from '../report/deadline-report.ts';
+import { anyNumber, commaList, print, wholeNumber, withFlagNames } from './flags.ts';
+import { addTraceFlags, type TraceFlags, traceOptionsOf } from './trace-flags.ts';
+
+interface Flags extends TraceFlags {
+  readonly iops: string[];
+  readonly policy?: string[];
+  readonly trace?: string[];
+  readonly tolerances?: number[];
+  readonly jobs?: number;
+  readonly sessions?: number;
+  readonly load?: number;
+  readonly ioSize?: string;
+  readonly seed?: number;
+  readonly json?: true;
+}
+
+const MAX_GROUPS = 26;
+const EXAMPLES = `
+Example:
+  isoplane deadlines jobs.csv --iops 100 --policy pridyn
+  isoplane deadlines --iops 100 --trace media.csv --trace research.csv --tolerances 10,100 --jobs 20
+  isoplane deadlines --iops 100,100 --tolerances 10,100 --load 1.5`;
+
+async function drawSets(flags: Flags, iops: readonly number[]): Promise<JobSet[]> {
+  const { trace, tolerances = [], jobs = 20, sessions = 10, seed = 1 } = flags;
+  if (tolerances.length === 0) throw refusal([], 'give a jobs file, or --tolerances to draw jobs');
+  if (tolerances.length > Math.min(MAX_GROUPS, jobs))
+    throw refusal(['tolerances'], `give at most ${MAX_GROUPS}, and no more than there are jobs`);
+  if (trace && trace.length !== tolerances.length)
+    throw refusal(['tolerances'], `give one for each of the ${trace.length} traces`);
+  if (trace && flags.load !== undefined) throw refusal(['load'], 'a trace has a load of its own');
+  if (jobs * sessions > MAX_JOBS) throw refusal(['jobs'], `at most ${MAX_JOBS} can be run in all`);
+  for (const tolerance of tolerances) numberOf(tolerance, ['tolerances'], 0, 1e6);
+  const askedIops = numberOf(flags.load ?? 1, ['load'], 0.001, 1e6) * iops.reduce((a, b) => a + b);
+  const sources: Arrivals[] = [];
+  for (const path of trace ?? [])
+    sources.push(
+      await traceArrivals(path, traceOptionsOf(flags), parseBytes(flags.ioSize ?? 4096, ['ioSize'])),
+    );
+  const random = seededRandom(seed);
+  return Array.from({ length: sessions }, () =>
+    tolerances.flatMap((tolerance, group) => {
+      const count = Math.ceil((jobs - group) / tolerances.length);
+      const arrivals = sources[group] ?? generatedArrivals(askedIops / tolerances.length);
+      return drawJobs(
+        String.fromCharCode(97 + group),
+        arrivals,
+        count,
+        tolerance,
+        Math.max(...iops),
+        random,
+      ).map((job) => ({ ...job, group }));
+    }),
+  );
+}
+
+async function deadlines(path: string | undefined, flags: Flags): Promise<void> {
+  const iops = flags.iops.map((each) => parseIops(each, ['iops']));
+  const names = (flags.policy ?? POLICY_NAMES).map((name) => choiceOf(name, ['policy'], POLICY_NAMES));
+  const stray = (['trace', 'tolerances', 'jobs', 'sessions', 'load', 'ioSize'] as const).find(
+    (key) => flags[key] !== undefined,
+  );
+  if (path !== undefined && stray)
+    throw refusal([stray], 'this is for drawing jobs, and a jobs file was given');
+  const sets = path === undefined ? await drawSets(flags, iops) : [await readJobs(path)];
+  const results = names.map((name) => runPolicy(name, sets, flags.tolerances?.length ?? 1, iops));
+  const [{ policy, missed, jobs }] = results;
+  const policies = results.map(({ jobs: _, ...summary }) => summary);
+  print(flags.json, { basis: 'modelled', iops, policy, missed, policies, jobs }, () =>
+    formatDeadlines(results, iops, flags.tolerances),
+  );
+}
+
+export function addCommand(program: Command): void {
+  const command = program
+    .command('deadlines')
+    .description('schedule I/O jobs that have deadlines, and compare policies')
+    .argument('[jobs]', 'a CSV with id, ios, start and deadline (seconds, absolute), or - for stdin')
+    .requiredOption('--iops <n,...>', 'of the disk, or of each of several', commaList(String))
+    .option('--policy <name,...>', `default: ${POLICY_NAMES.join(',')}`, commaList(String))
+    .option(
+      '--tolerances <n,...>',
+      'draw jobs in place of a file: a group for each delay tolerance',
+      commaList(anyNumber),
+    )
+    .option(
+      '--trace <file>',
+      "a group's sizes and starts; give one for each, or none to generate them",
+      (file: string, files: string[] = []) => [...files, file],
+    )
+    .option(
+      '--jobs <n>',
+      'drawn at a time, split evenly among the groups (default: 20)',
+      wholeNumber(1, MAX_JOBS),
+    )
+    .option('--sessions <n>', 'how many times to draw and run (default: 10)', wholeNumber(1, 100_000))
+    .option(
+      '--load <n>',
+      "what generated jobs ask for, as a multiple of the disks' IOPS (default: 1)",
+      anyNumber,
+    )
+    .option('--io-size <size>', "a trace's request is one I/O for each of these (default: 4KiB)")
+    .option('--seed <n>', 'default: 1', wholeNumber(0, 2 ** 32 - 1));
+  addTraceFlags(command)
+    .option('--json', 'print one JSON document')
+    .addHelpText('after', EXAMPLES)
+    .action((path: string | undefined, flags: Flags) => withFlagNames(() => deadlines(path, flags)));
+}

@@ -1,0 +1,168 @@
+// One disk in an exact run. Work flows at steady rates between events, so each event's time can be solved for.
+//
+// The jobs without a grant all advance alike, so one counter says how much each has been served, and a job
+// waits in a queue for the count at which it ends. An event then costs O(log n), however many share the disk.
+import { JobQueue } from './job-queue.ts';
+import { divide } from './policies/choice.ts';
+import type { DeadlinePolicy, PolicyDisk, PolicyFactory, PolicyJob } from './policy.ts';
+
+export class Job implements PolicyJob {
+  readonly ios: number;
+  readonly startMs: number;
+  readonly deadlineMs: number;
+  readonly order: number;
+  finishMs = Number.NaN;
+  isMarked = false;
+  hasMoved = false;
+  /** Where it is, and then where it ended. */
+  diskIndex = 0;
+  disk: FluidDisk | undefined = undefined;
+  /** With a grant: its rate, and the I/Os that it has left. Without: -1, and the count at which it ends. */
+  iops = -1;
+  level: number;
+
+  constructor(ios: number, startMs: number, deadlineMs: number, order: number) {
+    this.ios = this.level = ios;
+    this.startMs = startMs;
+    this.deadlineMs = deadlineMs;
+    this.order = order;
+  }
+}
+
+export interface DiskEvents {
+  onMarked(job: Job): void;
+  onFinished(job: Job): void;
+}
+
+export class FluidDisk implements PolicyDisk {
+  readonly iops: number;
+  nowMs = 0;
+  jobCount = 0;
+  /** When the next job ends, at the present rates. */
+  nextFinishMs = Number.POSITIVE_INFINITY;
+  /** Whether jobs have come or gone since the last decision. */
+  isUndecided = false;
+  private readonly baseToleranceMs: number;
+  private readonly events: DiskEvents;
+  private readonly policy: DeadlinePolicy;
+  private readonly sharers = new JobQueue<Job>();
+  private granted: Job[] = [];
+  private served = 0;
+  private evenIops = 0;
+
+  constructor(iops: number, policy: PolicyFactory, baseToleranceMs: number, events: DiskEvents) {
+    this.iops = iops;
+    this.baseToleranceMs = baseToleranceMs;
+    this.events = events;
+    this.policy = policy(this);
+  }
+
+  get toleranceMs(): number {
+    return this.baseToleranceMs + 1e-13 * this.nowMs;
+  }
+
+  remaining(policyJob: PolicyJob): number {
+    const job = policyJob as Job;
+    // Zero means that it is gone, so rounding must not reach it.
+    return job.disk === this
+      ? Math.max(job.iops < 0 ? job.level - this.served : job.level, Number.MIN_VALUE)
+      : 0;
+  }
+
+  rateOf(job: Job): number {
+    return job.iops < 0 ? this.evenIops : job.iops;
+  }
+
+  mark(policyJob: PolicyJob): void {
+    const job = policyJob as Job;
+    if (job.disk !== this || job.isMarked) return;
+    job.isMarked = true;
+    this.events.onMarked(job);
+  }
+
+  /** No later than `nextFinishMs`. The jobs that end then are finished. */
+  advance(toMs: number): void {
+    const seconds = (toMs - this.nowMs) / 1000;
+    const { evenIops } = this;
+    // The same arithmetic as found the next finish finds who finishes.
+    const endsByThen = (ios: number, iops: number): boolean =>
+      this.nowMs + (1000 * ios) / iops <= toMs + this.toleranceMs / 1024 || ios <= 0;
+    if (this.jobCount > 0) {
+      for (const job of this.granted) {
+        if (job.disk !== this) continue;
+        if (endsByThen(job.level, job.iops)) this.finish(job, toMs);
+        else job.level -= job.iops * seconds;
+      }
+      for (
+        let job = this.firstSharer();
+        job && endsByThen(job.level - this.served, evenIops);
+        job = this.firstSharer()
+      )
+        this.finish(job, toMs);
+      this.served += evenIops * seconds;
+    }
+    this.nowMs = toMs;
+  }
+
+  add(job: Job, ios: number): void {
+    job.disk = this;
+    this.jobCount++;
+    this.isUndecided = true;
+    this.share(job, ios);
+    this.policy.add?.(job);
+  }
+
+  remove(job: Job): void {
+    job.disk = undefined;
+    this.jobCount--;
+    this.isUndecided = true;
+    this.policy.remove?.(job);
+  }
+
+  decide(): void {
+    const grants = this.jobCount > 0 ? this.policy.decide() : [];
+    const { evenIops, growth } = divide(grants, this.jobCount, this.iops);
+    const before = this.granted.filter((job) => job.disk === this);
+    for (const job of before) job.iops = Number.POSITIVE_INFINITY;
+    this.nextFinishMs = Number.POSITIVE_INFINITY;
+    this.granted = grants.map((grant) => {
+      const job = grant.job as Job;
+      job.level = this.remaining(job);
+      job.iops = Number.isFinite(growth) ? grant.iops * growth : this.iops / grants.length;
+      this.nextFinishMs = Math.min(this.nextFinishMs, this.nowMs + (1000 * job.level) / job.iops);
+      return job;
+    });
+    // Starting the count afresh keeps it small, and so exact.
+    if (this.firstSharer() === undefined) this.served = 0;
+    for (const job of before) if (job.iops === Number.POSITIVE_INFINITY) this.share(job, job.level);
+    const sharer = this.firstSharer();
+    if (sharer)
+      this.nextFinishMs = Math.min(
+        this.nextFinishMs,
+        this.nowMs + (1000 * this.remaining(sharer)) / evenIops,
+      );
+    this.evenIops = evenIops;
+    this.isUndecided = false;
+  }
+
+  private share(job: Job, ios: number): void {
+    job.iops = -1;
+    job.level = this.served + ios;
+    this.sharers.push(job, job.level);
+  }
+
+  private firstSharer(): Job | undefined {
+    const { sharers } = this;
+    for (let job = sharers.first; job; job = sharers.first) {
+      if (job.disk === this && job.iops < 0 && job.level === sharers.firstKey) return job;
+      sharers.pop();
+    }
+    return undefined;
+  }
+
+  private finish(job: Job, atMs: number): void {
+    job.finishMs = atMs;
+    this.remove(job);
+    this.events.onFinished(job);
+  }
+}

@@ -1,0 +1,131 @@
+// Where the jobs of an exact run come from: a table, traces, or a generator.
+import { describe, IsoplaneError } from '../base/errors.ts';
+import { parseDurationMs } from '../base/units.ts';
+import { inputName } from '../workload/input/text.ts';
+import { readTable, type Table } from '../workload/table/table.ts';
+import type { TraceOptions } from '../workload/trace/options.ts';
+import { readBatches } from '../workload/trace/reader.ts';
+import { MAX_IOS } from './schedule.ts';
+
+export interface TimedJob {
+  readonly id: string;
+  readonly ios: number;
+  /** In milliseconds. */
+  readonly start: number;
+  readonly deadline: number;
+}
+
+/** Gives `count` jobs' sizes and starts, the first of which is at zero. */
+export type Arrivals = (count: number, random: () => number) => { ios: number; start: number }[];
+
+const MAX_TRACE_REQUESTS = 20_000_000;
+const MAX_TIME_MS = 1e15;
+const MOST_GENERATED_IOS = 256;
+
+/** Seconds, unless the heading names another unit. */
+function timesOf(table: Table, column: string): (row: number) => number {
+  const unit = (table.unitOf(column) ?? 's').toLowerCase().replace(/^(seconds?|secs)$/, 's');
+  let unitMs: number;
+  try {
+    unitMs = parseDurationMs(`1${unit}`, []);
+  } catch {
+    throw new IsoplaneError(
+      'INVALID_ARGUMENT',
+      `${table.name}: the unit of ${column} is ${describe(unit)}; use s, ms, us, min or h`,
+    );
+  }
+  return (row) => {
+    const ms = table.number(row, column) * unitMs;
+    if (ms >= 0 && ms <= MAX_TIME_MS) return ms;
+    throw table.fault(
+      row,
+      column,
+      `expected a time from 0 to 1e12 seconds, got ${describe(table.text(row, column))}`,
+    );
+  };
+}
+
+export async function readJobs(path: string): Promise<TimedJob[]> {
+  const table = await readTable(path, { required: ['id', 'ios', 'start', 'deadline'] });
+  const [startOf, deadlineOf] = [timesOf(table, 'start'), timesOf(table, 'deadline')];
+  const rowsById = new Map<string, number>();
+  return Array.from({ length: table.rowCount }, (_, row) => {
+    const job = {
+      id: table.text(row, 'id'),
+      ios: table.number(row, 'ios'),
+      start: startOf(row),
+      deadline: deadlineOf(row),
+    };
+    const earlier = rowsById.get(job.id);
+    if (job.id === '') throw table.fault(row, 'id', 'it is empty');
+    if (earlier !== undefined)
+      throw table.fault(row, 'id', `${describe(job.id)} is also on line ${table.lineOf(earlier)}`);
+    if (!Number.isInteger(job.ios) || job.ios < 0 || job.ios > MAX_IOS) {
+      throw table.fault(
+        row,
+        'ios',
+        `job ${describe(job.id)} needs a whole number from 0 to 1e12, and has ${job.ios}`,
+      );
+    }
+    if (job.deadline < job.start)
+      throw table.fault(row, 'deadline', `job ${describe(job.id)} is due before its start`);
+    rowsById.set(job.id, row);
+    return job;
+  });
+}
+
+/** Each request is a job of one I/O for every `ioBytes`. A draw is a run of neighbours from a random place. */
+export async function traceArrivals(path: string, options: TraceOptions, ioBytes: number): Promise<Arrivals> {
+  const [timesMs, counts]: number[][] = [[], []];
+  for await (const { count, atMs, sizes } of readBatches(path, options)) {
+    for (let i = 0; i < count; i++) {
+      timesMs.push(atMs[i]);
+      counts.push(Math.ceil(sizes[i] / ioBytes));
+    }
+    if (counts.length > MAX_TRACE_REQUESTS)
+      throw new IsoplaneError(
+        'INVALID_TRACE',
+        `${inputName(path)} has over ${MAX_TRACE_REQUESTS} requests; use a part of it`,
+      );
+  }
+  return (count, random) => {
+    if (count > counts.length)
+      throw new IsoplaneError(
+        'INVALID_TRACE',
+        `${inputName(path)} has ${counts.length} requests, and ${count} jobs are wanted of it`,
+      );
+    const first = Math.floor(random() * (counts.length - count + 1));
+    const starts = timesMs.slice(first, first + count);
+    const originMs = starts.reduce((least, ms) => Math.min(least, ms), Number.MAX_VALUE);
+    return starts.map((ms, i) => ({ ios: counts[first + i], start: ms - originMs }));
+  };
+}
+
+/** Sizes from 1 to 256 I/Os, even on a log scale, which come at random and ask for `iops` on average. */
+export function generatedArrivals(iops: number): Arrivals {
+  const meanGapMs = (1000 * (MOST_GENERATED_IOS - 1)) / Math.log(MOST_GENERATED_IOS) / iops;
+  return (count, random) => {
+    let start = 0;
+    return Array.from({ length: count }, (_, i) => {
+      if (i > 0) start -= meanGapMs * Math.log(1 - random());
+      return { ios: Math.round(MOST_GENERATED_IOS ** random()), start };
+    });
+  };
+}
+
+/** The PriDynSim paper's equations 1 to 3: from a job's time on an idle disk, to `1 + tolerance` times that. */
+export function drawJobs(
+  name: string,
+  arrivals: Arrivals,
+  count: number,
+  tolerance: number,
+  iops: number,
+  random: () => number,
+): TimedJob[] {
+  return arrivals(count, random).map(({ ios, start }, i) => ({
+    id: `${name}${i + 1}`,
+    ios,
+    start,
+    deadline: start + ((1000 * ios) / iops) * (1 + tolerance * random()),
+  }));
+}

@@ -1,0 +1,46 @@
+// What a deadline policy sees and says, in an exact run and on a live device alike.
+
+export interface PolicyJob {
+  readonly ios: number;
+  readonly startMs: number;
+  readonly deadlineMs: number;
+  /** Distinct, and rising in the order in which jobs were given: for breaking ties. */
+  readonly order: number;
+}
+
+export interface PolicyDisk {
+  readonly iops: number;
+  readonly nowMs: number;
+  /** Of those that have started and not ended. */
+  readonly jobCount: number;
+  /** How late a job may be through rounding alone. */
+  readonly toleranceMs: number;
+  /** The I/Os that the job has left: zero once it has ended or moved away. */
+  remaining(job: PolicyJob): number;
+  /** Makes it a candidate for migration. It goes on running here unless it is moved. */
+  mark(job: PolicyJob): void;
+}
+
+export interface Grant {
+  readonly job: PolicyJob;
+  readonly iops: number;
+}
+
+export interface DeadlinePolicy {
+  /** A job has started here, and has ended or moved away. */
+  add?(job: PolicyJob): void;
+  remove?(job: PolicyJob): void;
+  /**
+   * Called after jobs have come or gone. The grants may add up to the disk's IOPS, and the other jobs share
+   * the rest evenly. If there are no others, the grants grow to fill the disk.
+   */
+  decide(): readonly Grant[];
+}
+
+/** Called once for each disk, and afresh for each decision of a live queue. */
+export type PolicyFactory = (disk: PolicyDisk) => DeadlinePolicy;
+
+/** Whether the job would be late even with the whole disk from now on. */
+export function isHopeless(disk: PolicyDisk, job: PolicyJob): boolean {
+  return disk.nowMs + (1000 * disk.remaining(job)) / disk.iops > job.deadlineMs + disk.toleranceMs;
+}

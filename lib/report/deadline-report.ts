@@ -1,0 +1,63 @@
+import type { PolicyResult } from '../deadline/comparison.ts';
+import { formatCount, formatSpan } from './format.ts';
+import { formatTable } from './table.ts';
+
+const MOST_LISTED_JOBS = 40;
+
+const numeric = (heading: string): { heading: string; isNumeric: true } => ({ heading, isNumeric: true });
+
+function jobTable(results: readonly PolicyResult[], hasDisks: boolean): string[] {
+  const columns = [
+    { heading: 'job' },
+    ...['I/Os', 'start', 'deadline'].map(numeric),
+    ...results.flatMap(({ policy }) => [numeric(policy), { heading: '' }]),
+  ];
+  const time = (seconds: number): string => `${Number(seconds.toFixed(6))}`;
+  const rows = results[0].jobs.map(({ id, ios, start, deadline }, i) => [
+    id,
+    formatCount(ios),
+    time(start),
+    time(deadline),
+    ...results.flatMap(({ jobs }) => {
+      const { finish, lateness, migrate, moved, disk } = jobs[i];
+      const notes = [
+        hasDisks && `${moved ? 'moved to ' : ''}disk ${disk}`,
+        lateness > 0 && 'late',
+        migrate && !moved && 'migrate',
+      ];
+      return [time(finish), notes.filter(Boolean).join(', ')];
+    }),
+  ]);
+  return [...formatTable(columns, rows), "Times are seconds. Under each policy is the job's finish.", ''];
+}
+
+export function formatDeadlines(
+  results: readonly PolicyResult[],
+  iops: readonly number[],
+  tolerances: readonly number[] = [],
+): string[] {
+  const hasDisks = iops.length > 1;
+  const { jobs, missedBySet } = results[0];
+  const headings = [
+    'missed',
+    ...tolerances.map((tolerance) => `at tolerance ${tolerance}`),
+    ...(hasDisks ? ['moved'] : []),
+    'late by: min',
+    'p25',
+    'median',
+    'p75',
+    'max',
+  ];
+  const rows = results.map(({ policy, missed, missedByGroup, moved, lateness }) => [
+    policy,
+    ...[missed, ...missedByGroup.slice(0, tolerances.length), ...(hasDisks ? [moved] : [])].map(formatCount),
+    ...(['min', 'p25', 'median', 'p75', 'max'] as const).map((key) =>
+      lateness ? formatSpan(1000 * lateness[key]) : '-',
+    ),
+  ]);
+  return [
+    ...(jobs.length <= MOST_LISTED_JOBS && missedBySet.length === 1 ? jobTable(results, hasDisks) : []),
+    `${formatCount(jobs.length)} jobs at ${iops.map(formatCount).join(' + ')} IOPS (modelled)`,
+    ...formatTable([{ heading: 'policy' }, ...headings.map(numeric)], rows),
+  ];
+}
