@@ -22,10 +22,11 @@ function growth(shape, policy) {
   );
   const rounds = Array.from({ length: 3 }, () =>
     sets.map((jobs) => {
-      globalThis.gc();
+      // Small sets are repeated, so that each size pays its part of the garbage collection.
+      const times = Math.ceil(3e5 / jobs.length);
       const startMs = performance.now();
-      scheduleJobs({ jobs, iops: 1000, policy });
-      return performance.now() - startMs;
+      for (let i = 0; i < times; i++) scheduleJobs({ jobs, iops: 1000, policy });
+      return (performance.now() - startMs) / times;
     }),
   );
   const of = (figure) => spread(rounds.map(figure));

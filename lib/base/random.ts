@@ -12,9 +12,14 @@ export function seededRandom(seed: number): () => number {
   return next;
 }
 
+/** 32 bits, signed. */
+export function hashText(text: string, start: number): number {
+  let hash = start;
+  for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193);
+  return hash;
+}
+
 /** A seed of its own for each named part, so that adding one part leaves the others' numbers alone. */
 export function seedFor(seed: number, name: string): number {
-  let hash = Math.floor(seededRandom(seed)() * 2 ** 32);
-  for (let i = 0; i < name.length; i++) hash = Math.imul(hash ^ name.charCodeAt(i), 0x01000193);
-  return hash;
+  return hashText(name, Math.floor(seededRandom(seed)() * 2 ** 32));
 }

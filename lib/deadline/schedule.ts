@@ -1,6 +1,7 @@
 import { describe, type FieldPath, invalid, refusal } from '../base/errors.ts';
-import { integerOf, listOf, objectOf, recordOf } from '../base/fields.ts';
-import { type Duration, parseDurationMs, parseRate, type Rate } from '../base/units.ts';
+import { integerOf, listOf, objectOf } from '../base/fields.ts';
+import { hashText } from '../base/random.ts';
+import { type Duration, MAX_TOKENS, parseDurationMs, parseRate, type Rate } from '../base/units.ts';
 import { Job } from './fluid-disk.ts';
 import { type PolicyName, parsePolicy } from './policies/choice.ts';
 import type { PolicyFactory } from './policy.ts';
@@ -43,6 +44,7 @@ export interface Schedule {
 export const MAX_JOBS = 5_000_000;
 export const MAX_IOS = 1e12;
 const MAX_DISKS = 256;
+const [MARKED, MOVED] = [MAX_DISKS, 2 * MAX_DISKS];
 
 export function parseIops(value: unknown, field: FieldPath): number {
   const iops = parseRate(value, field);
@@ -50,19 +52,54 @@ export function parseIops(value: unknown, field: FieldPath): number {
   return iops;
 }
 
-function parseJob(
-  value: unknown,
-  i: number,
-): { id: string; ios: number; startMs: number; deadlineMs: number } {
-  const { id, ios, start, deadline } = recordOf(value, ['jobs', i]);
-  if (typeof id !== 'string') throw invalid(['jobs', i, 'id'], 'a string', id);
-  const [startMs, deadlineMs] = [
-    parseDurationMs(start, ['jobs', i, 'start']),
-    parseDurationMs(deadline, ['jobs', i, 'deadline']),
-  ];
-  if (deadlineMs < startMs)
-    throw invalid(['jobs', i, 'deadline'], 'a time no earlier than the start', deadline);
-  return { id, ios: integerOf(ios, ['jobs', i, 'ios'], 0, MAX_IOS), startMs, deadlineMs };
+/** Flat arrays, since a million small objects cost more to collect than to schedule. */
+interface Columns {
+  readonly ios: Float64Array;
+  readonly startsMs: Float64Array;
+  readonly deadlinesMs: Float64Array;
+}
+
+function timeOf(job: Record<string, unknown>, i: number, key: 'start' | 'deadline'): number {
+  const value = job[key];
+  return typeof value === 'number' && value >= 0 && value <= MAX_TOKENS
+    ? value
+    : parseDurationMs(value, ['jobs', i, key]);
+}
+
+/** Sorting hashes reads memory in order, where a set of a million strings would miss the cache at each one. */
+function checkIdsDiffer(jobs: readonly JobSpec[]): void {
+  const hashOf = ({ id }: JobSpec): number => hashText(id, 1);
+  const hashes = Int32Array.from(jobs, hashOf).sort();
+  const shared = new Set(hashes.filter((hash, i) => i > 0 && hash === hashes[i - 1]));
+  const seen = new Set<string>();
+  for (const [i, job] of shared.size > 0 ? jobs.entries() : []) {
+    if (!shared.has(hashOf(job))) continue;
+    if (seen.has(job.id)) throw refusal(['jobs', i, 'id'], `${describe(job.id)} is an earlier job's too`);
+    seen.add(job.id);
+  }
+}
+
+function parseJobs(listed: readonly unknown[]): Columns {
+  if (listed.length > MAX_JOBS) throw invalid(['jobs'], `at most ${MAX_JOBS} jobs`, listed);
+  const [ios, startsMs, deadlinesMs] = [0, 1, 2].map(() => new Float64Array(listed.length));
+  for (let i = 0; i < listed.length; i++) {
+    const job = listed[i] as Record<string, unknown>;
+    if (typeof job?.id !== 'string') throw invalid(['jobs', i, 'id'], 'a string', job?.id);
+    ios[i] = integerOf(job.ios, ['jobs', i, 'ios'], 0, MAX_IOS);
+    startsMs[i] = timeOf(job, i, 'start');
+    deadlinesMs[i] = timeOf(job, i, 'deadline');
+    if (deadlinesMs[i] < startsMs[i])
+      throw invalid(['jobs', i, 'deadline'], 'a time no earlier than the start', job.deadline);
+  }
+  checkIdsDiffer(listed as JobSpec[]);
+  return { ios, startsMs, deadlinesMs };
+}
+
+function* inOrder({ ios, startsMs, deadlinesMs }: Columns, originMs: number): Generator<Job, undefined> {
+  const order = Array.from(ios, (_, i) => i).sort(
+    (a, b) => startsMs[a] - startsMs[b] || deadlinesMs[a] - deadlinesMs[b],
+  );
+  for (const i of order) yield new Job(ios[i], startsMs[i] - originMs, deadlinesMs[i] - originMs, i);
 }
 
 /** An exact, modelled run of jobs on disks that deliver a steady number of I/Os a second. */
@@ -72,37 +109,37 @@ export function scheduleJobs(options: ScheduleOptions): Schedule {
   const diskIops = [given.iops].flat().map((iops) => parseIops(iops, ['iops']));
   if (diskIops.length < 1 || diskIops.length > MAX_DISKS)
     throw invalid(['iops'], `1 to ${MAX_DISKS} disks`, given.iops);
-  const listed = listOf(given.jobs, ['jobs']);
-  if (listed.length > MAX_JOBS) throw invalid(['jobs'], `at most ${MAX_JOBS} jobs`, listed);
-  const specs = listed.map(parseJob);
-  const ids = new Set<string>();
-  for (const [i, { id }] of specs.entries()) {
-    if (ids.add(id).size <= i) throw refusal(['jobs', i, 'id'], `${describe(id)} is an earlier job's too`);
-  }
+  const columns = parseJobs(listOf(given.jobs, ['jobs']));
 
   // Times since 1970 have little precision to spare, so the run starts from zero.
-  const originMs = specs.reduce((least, { startMs }) => Math.min(least, startMs), Number.MAX_VALUE);
+  const originMs = columns.startsMs.reduce((least, startMs) => Math.min(least, startMs), MAX_TOKENS);
   const toleranceMs = TOLERANCE_MS + 4 * Number.EPSILON * originMs;
-  const jobs = specs
-    .map(
-      ({ ios, startMs, deadlineMs }, order) => new Job(ios, startMs - originMs, deadlineMs - originMs, order),
-    )
-    .sort((a, b) => a.startMs - b.startMs || a.deadlineMs - b.deadlineMs);
-  simulate(jobs, diskIops, policy, toleranceMs);
+  const finishesMs = new Float64Array(columns.ios.length);
+  const fates = new Uint16Array(columns.ios.length);
+  simulate(
+    inOrder(columns, originMs),
+    diskIops,
+    policy,
+    toleranceMs,
+    ({ order, finishMs, diskIndex, isMarked, hasMoved }) => {
+      finishesMs[order] = finishMs;
+      fates[order] = diskIndex + (isMarked ? MARKED : 0) + (hasMoved ? MOVED : 0);
+    },
+  );
 
-  const outcomes = new Array<JobOutcome>(jobs.length);
   let missed = 0;
-  for (const { order, finishMs, deadlineMs, isMarked, diskIndex, hasMoved } of jobs) {
-    const isLate = finishMs - deadlineMs > 2 * (toleranceMs + 1e-13 * finishMs);
+  const jobs = options.jobs.map(({ id }, i): JobOutcome => {
+    const overMs = finishesMs[i] - (columns.deadlinesMs[i] - originMs);
+    const isLate = overMs > 2 * (toleranceMs + 1e-13 * finishesMs[i]);
     if (isLate) missed++;
-    outcomes[order] = {
-      id: specs[order].id,
-      finishMs: originMs + finishMs,
-      latenessMs: isLate ? finishMs - deadlineMs : 0,
-      migrate: isMarked || isLate,
-      disk: diskIndex,
-      moved: hasMoved,
+    return {
+      id,
+      finishMs: originMs + finishesMs[i],
+      latenessMs: isLate ? overMs : 0,
+      migrate: isLate || (fates[i] & MARKED) > 0,
+      disk: fates[i] % MAX_DISKS,
+      moved: (fates[i] & MOVED) > 0,
     };
-  }
-  return { missed, jobs: outcomes };
+  });
+  return { missed, jobs };
 }

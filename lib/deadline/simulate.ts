@@ -5,29 +5,37 @@ import type { PolicyFactory } from './policy.ts';
 /** A nanosecond. */
 export const TOLERANCE_MS = 1e-6;
 
-/** Runs the jobs, which are in order of start and then of deadline, and leaves each one's outcome in it. */
+/** Runs jobs that come in order of start and then of deadline. Each is passed on, with its outcome, as it ends. */
 export function simulate(
-  jobs: readonly Job[],
+  jobs: Iterator<Job, undefined>,
   diskIops: readonly number[],
   policy: PolicyFactory,
   toleranceMs: number,
+  onEnd: (job: Job) => void,
 ): void {
   const events = {
     onMarked: (job: Job) => dispatcher?.noteMarked(job),
-    onFinished: (job: Job) => dispatcher?.noteFinished(job),
+    onFinished(job: Job) {
+      dispatcher?.noteFinished(job);
+      onEnd(job);
+    },
   };
   const disks = diskIops.map((iops) => new FluidDisk(iops, policy, toleranceMs, events));
   const dispatcher: Dispatcher | undefined = disks.length > 1 ? new Dispatcher(disks) : undefined;
-  for (let next = 0; ; ) {
-    let nowMs = next < jobs.length ? jobs[next].startMs : Number.POSITIVE_INFINITY;
+  for (let next = jobs.next().value; ; ) {
+    let nowMs = next ? next.startMs : Number.POSITIVE_INFINITY;
     for (const disk of disks) nowMs = Math.min(nowMs, disk.nextFinishMs);
     if (nowMs === Number.POSITIVE_INFINITY) return;
     for (const disk of disks) disk.advance(nowMs);
-    for (; next < jobs.length && jobs[next].startMs <= nowMs; next++) {
-      const job = jobs[next];
-      if (job.ios === 0) job.finishMs = nowMs;
-      else if (dispatcher) dispatcher.place(job, nowMs);
-      else disks[0].add(job, job.ios);
+    for (; next && next.startMs <= nowMs; next = jobs.next().value) {
+      if (next.ios === 0) {
+        next.finishMs = nowMs;
+        onEnd(next);
+      } else if (dispatcher) {
+        dispatcher.place(next, nowMs);
+      } else {
+        disks[0].add(next, next.ios);
+      }
     }
     do for (const disk of disks) if (disk.isUndecided) disk.decide();
     while (dispatcher?.migrate(nowMs));

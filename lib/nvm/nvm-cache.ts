@@ -1,3 +1,4 @@
+import { refusal } from '../base/errors.ts';
 import { recordOf, textOf } from '../base/fields.ts';
 import { allOnceSettled, inParallel } from '../base/parallel.ts';
 import { BufferPool, PAGE_BYTES } from '../device/aligned.ts';
@@ -10,7 +11,7 @@ import type { NvmOptions } from './options.ts';
 import { PageShelf } from './page-shelf.ts';
 import { NvmStore, type NvmStoreOptions } from './store/nvm-store.ts';
 
-export interface NvmCacheOptions extends NvmStoreOptions {
+export interface NvmCacheOptions extends Omit<NvmStoreOptions, 'durability'> {
   /** Where the store lies. Without one it is in plain memory, and `flush` has to empty it into the device. */
   readonly directory?: string | undefined;
 }
@@ -44,7 +45,6 @@ export class NvmCache implements Device {
   readonly #buffers = new BufferPool();
   readonly #counts = { hits: 0, misses: 0, writtenBack: 0, evictions: 0 };
   #evicting: Promise<boolean> | undefined;
-  #mustFlushBelow = false;
   #isClosed = false;
 
   private constructor(below: Device, shelf: PageShelf, isDurable: boolean) {
@@ -59,6 +59,9 @@ export class NvmCache implements Device {
   static async open(device: Device, options: NvmCacheOptions): Promise<NvmCache> {
     const below = deviceOf(device, ['device']);
     const { directory, ...rest } = recordOf(options, []);
+    // A store that came back older than the device would undo what had been flushed.
+    if (rest.durability !== undefined)
+      throw refusal(['durability'], "a cache's store is always safe from a power cut");
     const store = await (directory === undefined
       ? NvmStore.inMemory(rest as unknown as NvmOptions)
       : NvmStore.open(textOf(directory, ['directory']), rest));
@@ -66,7 +69,7 @@ export class NvmCache implements Device {
       await store.close();
       throw error;
     });
-    return new NvmCache(below, shelf, directory !== undefined && rest.durability !== 'process');
+    return new NvmCache(below, shelf, directory !== undefined);
   }
 
   read(target: Uint8Array, offset: number): Promise<void> {
@@ -99,19 +102,18 @@ export class NvmCache implements Device {
         this.#shelf.write(pages, kept, buffer, skip, piece.length);
       if (await this.#withRoom(missing.length, () => keep(missing))) return;
       // Every page that could make room is in use, so the new ones go round the cache.
-      await allOnceSettled([
-        keep([]),
-        this.#writeBelow(stretchesOf(missing, PIECE_PAGES), (stretch) =>
-          buffer.subarray((stretch.first - pages.first) * PAGE_BYTES),
-        ),
-      ]);
+      await keep([]);
+      await this.#shelf.confirmPrimary();
+      await this.#writeBelow(stretchesOf(missing, PIECE_PAGES), (stretch) =>
+        buffer.subarray((stretch.first - pages.first) * PAGE_BYTES),
+      );
+      if (this.#isDurable) await this.#flushBelow();
     });
   }
 
   flush(): Promise<void> {
     return this.#calls.together(async () => {
       if (!this.#isDurable) await this.#cleanAll();
-      if (!this.#isDurable || this.#mustFlushBelow) await this.#below.flush();
     });
   }
 
@@ -123,14 +125,18 @@ export class NvmCache implements Device {
     };
   }
 
-  /** Empties the cache into the device, and closes both. If that fails it can be called again. */
+  /** Empties the cache into the device, and closes both. If that fails, pages in a `directory` wait there; without one, it can be called again. */
   close(): Promise<void> {
     return this.#calls.close(async () => {
       if (this.#isClosed) return;
-      await this.#cleanAll();
-      await this.#below.flush();
-      this.#isClosed = true;
-      await allOnceSettled([this.#shelf.close(), this.#below.close()]);
+      try {
+        await this.#cleanAll();
+        await this.#shelf.clear();
+        this.#isClosed = true;
+      } finally {
+        this.#isClosed ||= this.#isDurable;
+        if (this.#isClosed) await allOnceSettled([this.#shelf.store.close(), this.#below.close()]);
+      }
     });
   }
 
@@ -170,7 +176,6 @@ export class NvmCache implements Device {
   }
 
   #writeBelow(stretches: readonly Stretch[], bytesOf: (stretch: Stretch) => Buffer): Promise<void> {
-    this.#mustFlushBelow = true;
     return allOnceSettled(
       stretches.map((stretch) =>
         this.#below.write(this.#clipped(stretch, bytesOf(stretch)), stretch.first * PAGE_BYTES),
@@ -192,11 +197,23 @@ export class NvmCache implements Device {
     this.#counts.writtenBack += dirty.length;
   }
 
-  #cleanAll(): Promise<void> {
+  async #cleanAll(): Promise<void> {
     const stretches = stretchesOf(Float64Array.from(this.#shelf.dirtyPages()).sort(), PIECE_PAGES);
-    return inParallel(stretches, WRITES_IN_FLIGHT, (pages) =>
+    await this.#shelf.confirmPrimary();
+    await inParallel(stretches, WRITES_IN_FLIGHT, (pages) =>
       this.#holding(pages, (buffer) => this.#clean(pages, buffer)),
     );
+    await this.#flushBelow();
+  }
+
+  async #flushBelow(): Promise<void> {
+    try {
+      await this.#below.flush();
+    } catch (error) {
+      // A device whose flush fails may have dropped what it had been given.
+      this.#shelf.markAllDirty();
+      throw error;
+    }
   }
 
   /** Returns false, without running `task`, if no room can be made. */
@@ -213,6 +230,7 @@ export class NvmCache implements Device {
 
   /** It takes only pages that no call holds, since a holder may be waiting for this. */
   async #evict(): Promise<boolean> {
+    await this.#shelf.confirmPrimary();
     const most = Math.min(Math.ceil(this.#shelf.residentPages / 32), MOST_EVICTED_AT_ONCE);
     const victims = this.#shelf.coldest(most, (page) => this.#locks.freeLength(page, 1) === 1);
     const stretches = stretchesOf(Float64Array.from(victims).sort(), PIECE_PAGES);
@@ -220,7 +238,7 @@ export class NvmCache implements Device {
     const removal = Promise.resolve().then(async () => {
       await allOnceSettled(cleanings);
       // A durable page may leave only for a place that is as safe.
-      if (this.#isDurable && victims.length > 0) await this.#below.flush();
+      if (this.#isDurable && victims.length > 0) await this.#flushBelow();
       await this.#shelf.remove(victims);
       this.#counts.evictions += victims.length;
     });

@@ -34,9 +34,8 @@ async function checkLabel(store: NvmStore, deviceBytes: number): Promise<void> {
   if (store.stats().keys > 1 && Number(size) !== deviceBytes) {
     throw refusal(['directory'], `this store holds unwritten pages of another device, of ${size} bytes`);
   }
-  await store.transaction((tx) =>
-    tx.put(LABEL_KEY, `isoplane cache ${FORMAT_VERSION} of ${deviceBytes} bytes`),
-  );
+  const label = `isoplane cache ${FORMAT_VERSION} of ${deviceBytes} bytes`;
+  if (found !== label) await store.transaction((tx) => tx.put(LABEL_KEY, label));
 }
 
 /** The caller keeps two calls from using one page at once. */
@@ -152,6 +151,10 @@ export class PageShelf {
     for (const page of pages) this.dirty.delete(page);
   }
 
+  markAllDirty(): void {
+    for (const page of this.resident) this.dirty.add(page);
+  }
+
   async remove(pages: readonly number[]): Promise<void> {
     const batches = Array.from({ length: Math.ceil(pages.length / BATCH_PAGES) }, (_, i) =>
       pages.slice(i * BATCH_PAGES, (i + 1) * BATCH_PAGES),
@@ -163,14 +166,21 @@ export class PageShelf {
         },
         () => {
           for (const page of batch) this.resident.delete(page);
+          this.markClean(batch);
         },
       );
     });
   }
 
   /** Every page must be clean. They are removed, since the device may change before the next opening. */
-  close(): Promise<void> {
-    return this.remove([...this.resident]).finally(() => this.store.close());
+  clear(): Promise<void> {
+    return this.remove([...this.resident]);
+  }
+
+  /** Only a commit shows that no other primary has taken over the device. */
+  async confirmPrimary(): Promise<void> {
+    if (this.store.stats().replication)
+      await this.store.transaction((tx) => tx.put(LABEL_KEY, tx.get(LABEL_KEY) as Buffer));
   }
 
   /** A replicated commit that is in doubt has still changed this store. */

@@ -46,6 +46,8 @@ const LATENCY_MARGIN = 0.9;
 const HEAT_MARGIN = 0.8;
 /** Pages take this long to find their tiers after a step. */
 const SETTLING_EPOCHS = 3;
+/** In a large memory an epoch is long, and the step itself has already moved the hottest pages. */
+const MOST_SETTLING_WINDOWS = 12;
 /** One window may miss by chance, and a step up is not taken back without cause. */
 const MISSES_TO_STEP = 2;
 const MOST_HELD_WINDOWS = 64;
@@ -80,6 +82,7 @@ export class SlaController {
   #count = 0;
   #step = 0;
   #epochAtStep = 0;
+  #windowAtStep = 0;
   /** When the size below failed: what it left to the slow tier, its latency, and that here just after. */
   #failure: { slowHeat: number; missed: Latency; after: Latency | undefined } | undefined;
   #wasLastStepDown = false;
@@ -132,7 +135,11 @@ export class SlaController {
     const { epochs } = this.#counters;
     // The counters may have been reset.
     this.#epochAtStep = Math.min(this.#epochAtStep, epochs ?? 0);
-    return epochs === undefined || epochs >= this.#epochAtStep + SETTLING_EPOCHS;
+    return (
+      epochs === undefined ||
+      this.#stats.windows >= this.#windowAtStep + MOST_SETTLING_WINDOWS ||
+      epochs >= this.#epochAtStep + SETTLING_EPOCHS
+    );
   }
 
   #takeMore(missed: Latency): void {
@@ -175,6 +182,7 @@ export class SlaController {
   #moveTo(step: number): void {
     this.#counters.setFast(this.#pagesAt(step) * PAGE_BYTES);
     this.#epochAtStep = this.#counters.epochs ?? 0;
+    this.#windowAtStep = this.#stats.windows;
     this.#wasLastStepDown = step < this.#step;
     this.#stats.steps += Math.abs(step - this.#step);
     this.#step = step;

@@ -92,7 +92,7 @@ test('in the NVM example, the controller keeps the SLA with part of the memory f
 test('a page cache stacks on an NVM cache with files of its own', async () => {
   const layers = [
     { cache: { size: '256 KiB' } },
-    { nvm: { fast: '1 MiB', slow: '1 MiB', directory: 'nvm', durability: 'process' } },
+    { nvm: { fast: '1 MiB', slow: '1 MiB', directory: 'nvm' } },
   ];
   const tenants = { app: { volume: '4 MiB', workloads: [{ reads: '50%', outstanding: 8 }] } };
   const { runs } = await runScenario(scenario({ file: {}, layers }, { tenants }), {

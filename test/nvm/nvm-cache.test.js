@@ -1,7 +1,7 @@
 import { cpSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { seededRandom } from '../../lib/base/random.ts';
-import { NvmCache, NvmStore } from '../../lib/storage.ts';
+import { NvmCache, NvmStore, Replica } from '../../lib/storage.ts';
 import { MemoryDevice, PAGE, readPage, readPages } from '../support/devices.js';
 import { scratchFolder } from '../support/process.js';
 
@@ -107,4 +107,40 @@ test('leaves alone a store that holds other data', async () => {
   await store.transaction((tx) => tx.put('mine', 'x'));
   await store.close();
   await expect(open(new MemoryDevice(PAGE), { directory })).rejects.toThrow(/something other than/);
+});
+
+test('writes that go round a durable cache are flushed before they settle', async () => {
+  const disk = new MemoryDevice(512 * PAGE);
+  const cache = await open(disk, { directory: scratchFolder() });
+  await Promise.all(
+    Array.from({ length: 32 }, (_, i) => cache.write(Buffer.alloc(16 * PAGE, 1), 16 * i * PAGE)),
+  );
+  expect([disk.count('write') > 0, disk.calls.at(-1)[0]]).toEqual([true, 'flush']);
+});
+
+test('pages that a failed flush dropped are written again', async () => {
+  const disk = new MemoryDevice(PAGE);
+  const cache = await open(disk);
+  await cache.write(Buffer.alloc(PAGE, 1), 0);
+  disk.before = (op) => op === 'flush' && disk.bytes.fill(0) && Promise.reject(new Error('lost'));
+  await expect(cache.close()).rejects.toThrow('lost');
+  disk.before = () => {};
+  await cache.close();
+  expect(disk.bytes[0]).toBe(1);
+});
+
+test('a cache that has been taken over leaves the device to its successor', async () => {
+  const [a, b] = [scratchFolder(), scratchFolder()];
+  const replica = await Replica.start(b, { listen: '127.0.0.1:0' });
+  const disk = new MemoryDevice(PAGE);
+  const old = await open(disk, { directory: a, replicas: [replica.address] });
+  await old.write(Buffer.alloc(PAGE, 1), 0);
+  await replica.close();
+  await Replica.promote(b);
+  const successor = await open(disk, { directory: b, replicas: [] });
+  expect((await readPage(successor, 0))[0]).toBe(1);
+  await successor.write(Buffer.alloc(PAGE, 2), 0);
+  await successor.close();
+  await expect(old.close()).rejects.toThrow(/is down/);
+  expect(disk.bytes[0]).toBe(2);
 });

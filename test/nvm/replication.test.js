@@ -258,3 +258,28 @@ describe('malformed frames', () => {
     expect(await audit(store)).toBe(0);
   });
 });
+
+test('a fenced primary cannot be promoted until it has followed its successor', async () => {
+  const { a, b, c } = await newCopies();
+  await Replica.promote(b.directory);
+  await commitWith(b, [c], 1);
+  const replica = await startReplica(c);
+  await expect(openPrimary(a, [c])).rejects.toMatchObject({ code: 'FENCED' });
+  await replica.close();
+  await expect(Replica.promote(a.directory)).rejects.toMatchObject({ code: 'FENCED' });
+  await commitWith(b, [a, c], 1);
+  expect(await Replica.promote(a.directory)).toEqual({ epoch: 3, commits: 7 });
+});
+
+test('a start or an opening that fails changes no role', async () => {
+  const { a, b } = await newCopies();
+  await startReplica(b);
+  await expect(Replica.start(a.directory, { listen: b.address })).rejects.toMatchObject({
+    code: 'IO_FAILED',
+  });
+  await commitWith(a, [], 1);
+  const plain = newSite();
+  await (await NvmStore.open(plain.directory, SMALL)).close();
+  await expect(openPrimary(plain, [b])).rejects.toMatchObject({ code: 'DIVERGED' });
+  await (await NvmStore.open(plain.directory)).close();
+});

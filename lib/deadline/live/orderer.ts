@@ -96,7 +96,7 @@ export class Orderer {
     const nowMs = this.clock.now();
     const [lanes, jobs] = this.outlook(nowMs);
     const job = jobs[lanes.indexOf(lane)];
-    if (job) simulate(jobs, [this.plannedIops], this.settings.policy, TOLERANCE_MS);
+    if (job) simulate(jobs.values(), [this.plannedIops], this.settings.policy, TOLERANCE_MS, ignore);
     const finishMs = lane.result?.finishMs ?? nowMs + this.pipelineMs + (job?.finishMs ?? 0);
     return { canMeet: finishMs <= lane.deadlineMs + 4 * TOLERANCE_MS, finishMs };
   }

@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { type FieldPath, refusal } from '../../base/errors.ts';
-import { choiceOf, objectOf, pick, textOf } from '../../base/fields.ts';
+import { objectOf, pick, textOf } from '../../base/fields.ts';
 import { NvmCache, type NvmCacheOptions } from '../../nvm/nvm-cache.ts';
 import { NVM_KEYS, parseNvmSettings, parseTiers } from '../../nvm/options.ts';
 import { parseSlaSettings, SlaController, type SlaOptions } from '../../nvm/sla-controller.ts';
@@ -8,12 +8,13 @@ import { LEAST_STORE_PAGES } from '../../nvm/store/files.ts';
 import { type Layer, type LayerPlan, type Site, since } from './layer.ts';
 
 const COUNTS = ['hits', 'misses', 'writtenBack', 'evictions'] as const;
-const STORE_KEYS = [...NVM_KEYS, 'durability'] as const;
+const SLA_COUNTS = ['steps', 'windows', 'missedWindows', 'penalty'] as const;
 
 function layerOver(cache: NvmCache, sla: SlaOptions | undefined, { clock, isVirtual }: Site): Layer {
   const { counters } = cache;
   const controller = sla && new SlaController(counters, sla);
   let before = cache.stats();
+  let slaBefore = controller?.stats();
   let chargedNs = 0;
   let freeAtMs = 0;
   /** In virtual time the memory is one server, which works off whatever has been counted. */
@@ -41,6 +42,7 @@ function layerOver(cache: NvmCache, sla: SlaOptions | undefined, { clock, isVirt
     },
     startCounting() {
       before = cache.stats();
+      slaBefore = controller?.stats();
       counters.reset();
       chargedNs = 0;
     },
@@ -48,14 +50,17 @@ function layerOver(cache: NvmCache, sla: SlaOptions | undefined, { clock, isVirt
       kind: 'nvm',
       ...since(before, cache.stats(), COUNTS),
       memory: counters.stats(),
-      sla: controller?.stats() ?? null,
+      sla:
+        controller && slaBefore
+          ? { ...controller.stats(), ...since(slaBefore, controller.stats(), SLA_COUNTS) }
+          : null,
     }),
     close: () => cache.close(),
   };
 }
 
 export function parseNvmLayer(value: unknown, field: FieldPath, base: string): LayerPlan {
-  const given = objectOf(value, field, [...STORE_KEYS, 'directory', 'sla']);
+  const given = objectOf(value, field, [...NVM_KEYS, 'directory', 'sla']);
   parseTiers(given, field, LEAST_STORE_PAGES);
   const { isInjected } = parseNvmSettings(given, field);
   if (given.sla !== undefined) parseSlaSettings(given.sla, [...field, 'sla']);
@@ -63,11 +68,6 @@ export function parseNvmLayer(value: unknown, field: FieldPath, base: string): L
     given.directory === undefined
       ? undefined
       : resolve(base, textOf(given.directory, [...field, 'directory']));
-  if (given.durability !== undefined) {
-    choiceOf(given.durability, [...field, 'durability'], ['power', 'process']);
-    if (directory === undefined)
-      throw refusal([...field, 'durability'], 'a store with no directory has none');
-  }
   return {
     field,
     isModelled: isInjected,
@@ -78,7 +78,7 @@ export function parseNvmLayer(value: unknown, field: FieldPath, base: string): L
         throw refusal([...field, 'latency'], 'in virtual time, counted latency already moves the clock');
     },
     async open(below, site) {
-      const options = { ...pick(given, STORE_KEYS), directory, clock: site.clock } as NvmCacheOptions;
+      const options = { ...pick(given, NVM_KEYS), directory, clock: site.clock } as NvmCacheOptions;
       return layerOver(await NvmCache.open(below, options), given.sla as SlaOptions | undefined, site);
     },
   };

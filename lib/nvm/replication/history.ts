@@ -46,7 +46,9 @@ export function judge(claim: Claim, holding: Holding): Verdict {
   const [[, sequence]] = runs;
   const shared = lastShared(runs, claim.runs);
   if (shared === undefined) {
-    if (claim.runs.length === MAX_RUNS && sequence < claim.runs[MAX_RUNS - 1][1]) return 'copy';
+    // Within one epoch there is one history, so a copy that is this far behind holds nothing of its own.
+    const isForgotten = claim.runs.length === MAX_RUNS && sequence < claim.runs[MAX_RUNS - 1][1];
+    if (isForgotten && claim.epoch === holding.epoch) return 'copy';
     return { code: 'DIVERGED', reason: 'it shares no known commit with this primary' };
   }
   if (sequence === shared) return 'follow';

@@ -1,3 +1,4 @@
+import { resolve } from 'node:path';
 import { type FieldPath, invalid, refusal } from '../../base/errors.ts';
 import { booleanOf, listOf, objectOf } from '../../base/fields.ts';
 import { type Duration, parseDurationMs } from '../../base/units.ts';
@@ -45,7 +46,9 @@ export function parseReplication(
   const list = listOf(given.replicas, ['replicas']);
   if (list.length > MAX_REPLICAS) throw invalid(['replicas'], `at most ${MAX_REPLICAS}`, list);
   const endpoints = Array.from(list, (value, i) => parseReplica(value, ['replicas', i]));
-  const names = endpoints.map(({ address }) => formatAddress(address));
+  const names = endpoints.map(({ address }) =>
+    'path' in address ? resolve(address.path) : formatAddress(address),
+  );
   const repeat = names.findIndex((name, i) => names.indexOf(name) < i);
   if (repeat >= 0) throw refusal(['replicas', repeat], `${names[repeat]} is listed twice`);
   const timeoutMs = parseDurationMs(given.replicaTimeout ?? 5000, ['replicaTimeout']);

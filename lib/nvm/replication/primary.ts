@@ -24,10 +24,10 @@ const CATCH_UP_PACE = 2;
 export function checkRole(native: NativeStore, medium: Medium, place: string, hasReplicas: boolean): void {
   if (medium.data === NO_FILE) return;
   const { role, epoch } = readStanding(medium.data, native.state()[1], place);
-  if (role === 'replica')
+  if (role === 'replica' || role === 'deposed')
     throw new IsoplaneError(
       'FENCED',
-      `${place} is not the primary of epoch ${epoch}; run it as a replica, or promote it`,
+      `${place} is not the primary of epoch ${epoch}; run it as a replica, and promote it only once it has caught up`,
     );
   if (role === 'primary' && !hasReplicas)
     throw refusal(['replicas'], `${place} is a primary; list its replicas, or give [] to go on without any`);
@@ -44,6 +44,7 @@ export class Primary implements Copies {
   private readonly committer: Committer;
   private readonly allowsDegraded: boolean;
   private readonly standing: Standing;
+  private readonly foundStanding: Standing;
   private readonly backlog: Backlog;
   private readonly links: readonly Link[];
   private readonly waits = new Map<() => boolean, () => void>();
@@ -59,6 +60,7 @@ export class Primary implements Copies {
     this.committer = committer;
     this.allowsDegraded = allowsDegraded || endpoints.length === 0;
     this.standing = found.role === 'plain' ? { role: 'primary', epoch: 1, reign: randomId() } : found;
+    this.foundStanding = found;
     this.backlog = new Backlog(sequence, native.lastRecord());
     const { epoch, reign } = this.standing;
     const owner: LinkOwner = {
@@ -90,11 +92,14 @@ export class Primary implements Copies {
     clearInterval(keepAlive);
     if (this.fence) throw this.fence;
     for (const { address, failure } of this.links) {
-      if (failure instanceof IsoplaneError && (failure.code === 'DIVERGED' || failure.code === 'REFUSED'))
+      if (failure instanceof IsoplaneError && (failure.code === 'DIVERGED' || failure.code === 'REFUSED')) {
+        // A mistaken address should not make a primary of a plain store.
+        if (this.links.every((link) => link.state === 'down')) writeStanding(medium.data, this.foundStanding);
         throw new IsoplaneError(
           failure.code,
           `${place} cannot use the replica at ${address}: ${failure.message}`,
         );
+      }
     }
   }
 
@@ -154,7 +159,7 @@ export class Primary implements Copies {
     );
     for (const link of this.links) link.close('this primary is fenced');
     const remember = async (): Promise<void> => {
-      writeStanding(medium.data, { role: 'replica', epoch, reign });
+      writeStanding(medium.data, { role: 'deposed', epoch, reign });
       await medium.sync('data');
     };
     // If the disk fails here, the replicas say the same at the next opening.

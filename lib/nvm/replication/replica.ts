@@ -84,8 +84,14 @@ export class Replica {
     return withFolder(directory, true, async (follower) => {
       const replica = new Replica(directory, follower);
       const protocol = { ...REPLICA_PROTOCOL, maxPayloadBytes: MAX_CLAIM_BYTES };
-      if (follower.mirror?.standing.role === 'primary') await demote(follower.mirror);
       replica.#listener = await listen(endpoint, protocol, (channel) => replica.#serve(channel));
+      // Only now, so that a failed start changes nothing. The role is written before any frame can come.
+      if (follower.mirror?.standing.role === 'primary') {
+        await demote(follower.mirror).catch(async (error: unknown) => {
+          await replica.#listener?.close();
+          throw error;
+        });
+      }
       return replica;
     });
   }
@@ -96,6 +102,12 @@ export class Replica {
       const { mirror } = follower;
       if (mirror === undefined) throw refusal([], `there is no store in ${directory} to promote`);
       const { role, epoch } = mirror.standing;
+      // The others would take it to have seen all that its successor acknowledged, and give that up.
+      if (role === 'deposed')
+        throw new IsoplaneError(
+          'FENCED',
+          `the store in ${directory} was fenced by the primary of epoch ${epoch}; run it as a replica of that one first`,
+        );
       if (role === 'replica')
         await mirror.setStanding({ role: 'primary', epoch: epoch + 1, reign: randomId() });
       const promoted = { epoch: mirror.standing.epoch, commits: mirror.sequence };

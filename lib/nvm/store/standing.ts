@@ -4,7 +4,8 @@ import { createHash, randomInt } from 'node:crypto';
 import { readSync, writeSync } from 'node:fs';
 import { IsoplaneError } from '../../base/errors.ts';
 
-const ROLES = ['plain', 'primary', 'replica'] as const;
+/** A primary that has been fenced is `deposed` until it has followed its successor. */
+const ROLES = ['plain', 'primary', 'replica', 'deposed'] as const;
 const OFFSET = 1024;
 const [FIELD_BYTES, CHECKSUM_BYTES] = [24, 8];
 
