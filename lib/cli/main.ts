@@ -20,6 +20,7 @@ const COMMANDS: Record<string, () => Promise<{ addCommand(program: Command): voi
   cache: () => import('./cache.ts'),
   deadlines: () => import('./deadlines.ts'),
   plan: () => import('./plan.ts'),
+  serve: () => import('./serve.ts'),
   donor: () => import('./donor.ts'),
   replica: () => import('./replica.ts'),
 };

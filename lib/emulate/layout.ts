@@ -39,7 +39,12 @@ export class ScratchFiles {
     const kept = this.byName.get(name);
     if (kept?.key === key) return kept.device;
     await kept?.device.close();
-    const device = await FileDevice.scratch({ ...file, size, signal }).catch((error: unknown) => {
+    const device = await FileDevice.scratch({
+      directory: file?.directory,
+      direct: file?.direct,
+      size,
+      signal,
+    }).catch((error: unknown) => {
       throw blame(error, [...field, 'device', 'file']);
     });
     this.byName.set(name, { key, device });

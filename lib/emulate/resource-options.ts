@@ -7,6 +7,8 @@ import type { LayerPlan } from './layers/layer.ts';
 import { parseLayers } from './layers/parse.ts';
 
 export interface FilePlan {
+  /** Of a file that lasts, in place of a scratch one. */
+  readonly path: string | undefined;
   readonly directory: string | undefined;
   readonly direct: boolean;
 }
@@ -26,8 +28,10 @@ export interface ResourcePlan extends ResourceSpec {
 export const SCENARIO_RESOURCE_KEYS = [...RESOURCE_KEYS, 'device'] as const;
 
 function parseFile(value: unknown, field: FieldPath, base: string): FilePlan {
-  const { directory, direct } = objectOf(value ?? {}, field, ['directory', 'direct']);
+  const { path, directory, direct } = objectOf(value ?? {}, field, ['path', 'directory', 'direct']);
+  if (path !== undefined && directory !== undefined) throw refusal(field, 'give either path or directory');
   return {
+    path: path === undefined ? undefined : resolve(base, textOf(path, [...field, 'path'])),
     directory:
       directory === undefined ? undefined : resolve(base, textOf(directory, [...field, 'directory'])),
     direct: booleanOf(direct ?? true, [...field, 'direct']),

@@ -15,6 +15,32 @@ export interface Scenario {
   readonly expectations: readonly Expectation[];
 }
 
+const TOP_KEYS = ['version', 'name', ...VARIANT_KEYS, 'compare', 'expect'] as const;
+
+function topOf({ value }: ScenarioDocument): Partial<Record<(typeof TOP_KEYS)[number], unknown>> {
+  if (value === null) throw refusal([], 'the scenario is empty');
+  const [, version = SCENARIO_VERSION] = entriesOf(value, []).find(([key]) => key === 'version') ?? [];
+  if (version !== SCENARIO_VERSION)
+    throw invalid(['version'], `${SCENARIO_VERSION}, which this release reads`, version);
+  return objectOf(value, [], TOP_KEYS);
+}
+
+function checkRunnable({ tenants, resources }: Variant): void {
+  if (tenants.every(({ workloads, placement }) => workloads.length === 0 && placement === null))
+    throw refusal(['tenants'], 'no tenant has any workloads');
+  const named = [...resources.values()].find(({ file }) => file?.path !== undefined);
+  if (named)
+    throw refusal(
+      [...named.field, 'device', 'file', 'path'],
+      'a run would write over it; a named file is for isoplane serve',
+    );
+}
+
+/** The scenario itself, which needs neither a duration nor workloads. */
+export function parseServedVariant(document: ScenarioDocument): Variant {
+  return parseVariant('main', { ...topOf(document), duration: 1, warmup: 0, sample: 1 }, document.directory);
+}
+
 /** Checks everything that can be checked without running. `seed` replaces every seed in the document. */
 export function parseScenario(document: ScenarioDocument, seed: number | undefined): Scenario {
   let inForce: string | undefined;
@@ -24,16 +50,12 @@ export function parseScenario(document: ScenarioDocument, seed: number | undefin
       { ...(options as object), ...(seed !== undefined && { seed }) },
       document.directory,
     );
+    checkRunnable(variant);
     checkTraffic(variant);
     return variant;
   };
   try {
-    if (document.value === null) throw refusal([], 'the scenario is empty');
-    const [, version = SCENARIO_VERSION] =
-      entriesOf(document.value, []).find(([key]) => key === 'version') ?? [];
-    if (version !== SCENARIO_VERSION)
-      throw invalid(['version'], `${SCENARIO_VERSION}, which this release reads`, version);
-    const given = objectOf(document.value, [], ['version', 'name', ...VARIANT_KEYS, 'compare', 'expect']);
+    const given = topOf(document);
     const variants = [check(textOf(given.name ?? 'main', ['name']), given)];
     const compared = entriesOf(given.compare ?? {}, ['compare']);
     if (compared.length > MAX_VARIANTS)

@@ -2,7 +2,6 @@
 import { randomFillSync } from 'node:crypto';
 import type { Clock } from '../base/clock.ts';
 import { BufferPool } from '../device/aligned.ts';
-import type { Device } from '../device/device.ts';
 import { LEAST_DELAY_MS } from '../device/modelled-device.ts';
 import type { ModelledServer } from '../device/modelled-server.ts';
 
@@ -12,7 +11,12 @@ export interface Visit {
   readonly op: string;
   /** Moves the request on. It is called from a later stack. */
   readonly advance: () => void;
+  /** It owes only this part of its cost at this station. */
+  discount(part: number): void;
 }
+
+/** A call may resolve to the part of its cost that it owes. */
+type Transfers = Record<'read' | 'write', (bytes: Uint8Array, offset: number) => Promise<unknown>>;
 
 export interface Station {
   serve(visit: Visit, offset: number, bytes: number): void;
@@ -52,7 +56,7 @@ interface Waiting {
 }
 
 export class DeviceStation implements Station {
-  private readonly device: Pick<Device, 'read' | 'write'>;
+  private readonly device: Transfers;
   private readonly clock: Clock;
   private readonly onFailure: (error: unknown) => void;
   private readonly buffers = new BufferPool(randomFillSync);
@@ -62,7 +66,7 @@ export class DeviceStation implements Station {
   private inFlightBytes = 0;
   private onIdle: (() => void) | undefined;
 
-  constructor(device: Pick<Device, 'read' | 'write'>, clock: Clock, onFailure: (error: unknown) => void) {
+  constructor(device: Transfers, clock: Clock, onFailure: (error: unknown) => void) {
     this.device = device;
     this.clock = clock;
     this.onFailure = onFailure;
@@ -104,7 +108,8 @@ export class DeviceStation implements Station {
     try {
       const buffer = this.buffers.borrow(bytes);
       const part = buffer.length === bytes ? buffer : buffer.subarray(0, bytes);
-      await (visit.isRead ? this.device.read(part, offset) : this.device.write(part, offset));
+      const owed = await (visit.isRead ? this.device.read(part, offset) : this.device.write(part, offset));
+      if (typeof owed === 'number' && owed < 1) visit.discount(owed);
       this.buffers.giveBack(buffer);
     } catch (error) {
       this.onFailure(error);

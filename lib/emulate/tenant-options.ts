@@ -98,8 +98,5 @@ export function parseTenants(value: unknown, context: TenantContext): TenantPlan
       }
     }
   }
-  const all = [...tenants.values()];
-  if (flows === 0 && all.every(({ placement }) => placement === null))
-    throw refusal(['tenants'], 'no tenant has any workloads');
-  return all;
+  return [...tenants.values()];
 }

@@ -5,6 +5,7 @@ import { IsoplaneError } from '../base/errors.ts';
 import type { Lane } from '../deadline/live/lane.ts';
 import type { Orderer } from '../deadline/live/orderer.ts';
 import type { Flow } from '../enforce/flow.ts';
+import type { Ticket } from '../enforce/ticket.ts';
 import type { IoRequest, Source } from '../workload/sources.ts';
 import { type JobPlan, RunningJob } from './jobs.ts';
 import type { TenantMeter, TokenMeter } from './meters.ts';
@@ -79,15 +80,32 @@ class Journey implements Visit {
   readonly op: string;
   private readonly traffic: Traffic;
   private readonly request: IoRequest;
-  private readonly onArrival: () => void;
+  /** By stop, as settled so far. */
+  tokens: readonly number[];
+  private onArrival!: () => void;
+  private ticket: Ticket | undefined;
   private nextStop = 0;
 
-  constructor(traffic: Traffic, request: IoRequest, price: Price, onArrival: () => void) {
+  constructor(traffic: Traffic, request: IoRequest, price: Price) {
     this.isRead = price.isRead;
     this.op = price.op;
     this.traffic = traffic;
     this.request = request;
+    this.tokens = price.tokens;
+  }
+
+  start(onArrival: () => void, ticket?: Ticket): void {
     this.onArrival = onArrival;
+    this.ticket = ticket;
+    this.advance();
+  }
+
+  discount(part: number): void {
+    const { stops, servedStops } = this.traffic;
+    const stop = servedStops[this.nextStop - 1];
+    const i = stops.indexOf(stop);
+    this.tokens = this.tokens.with(i, part * this.tokens[i]);
+    if (stop.isEnforced) this.ticket?.settle({ cost: { [stop.resource.name]: this.tokens[i] } });
   }
 
   readonly advance = (): void => {
@@ -163,25 +181,25 @@ export class Traffic {
     const price = this.priceOf(request);
     this.pendingRequests++;
     meter.unfinished++;
+    const journey = new Journey(this, request, price);
     const end = (error?: unknown): void => {
       if (this.run.isOver) return;
       this.pendingRequests--;
       meter.unfinished--;
-      if (error === undefined) this.complete(price, atMs);
+      if (error === undefined) this.complete(price.bytes, journey.tokens, atMs);
       else meter.errors++;
       onEnd(error === undefined);
     };
     if (flow === undefined && orderer === undefined) {
-      new Journey(this, request, price, end).advance();
+      journey.start(end);
       return;
     }
-    const task = (): Promise<void> =>
-      new Promise((resolve) => new Journey(this, request, price, resolve).advance());
+    const task = (ticket?: Ticket): Promise<void> => new Promise((resolve) => journey.start(resolve, ticket));
     const admit = flow ? (): Promise<void> => flow.run(price.request, task) : task;
     (orderer ? orderer.run(lane ?? orderer.background, admit) : admit()).then(end, end);
   }
 
-  private complete({ bytes, tokens }: Price, atMs: number): void {
+  private complete(bytes: number, tokens: readonly number[], atMs: number): void {
     const { stops } = this;
     this.completedRequests++;
     this.meter.complete(bytes, this.run.clock.now() - atMs);

@@ -1,7 +1,7 @@
 // An operator's way into a running server: one JSON request and its answer, on a socket for its owner only.
 import { IsoplaneError, reasonOf, refusal } from '../base/errors.ts';
 import { connect } from './connect.ts';
-import { type Endpoint, endpointOf, parseAddress } from './endpoint.ts';
+import { type Endpoint, endpointOf, socketPathOf } from './endpoint.ts';
 import { type Protocol, parseJson, sendJson } from './handshake.ts';
 import { listen } from './listen.ts';
 import type { Listener } from './socket-server.ts';
@@ -15,7 +15,7 @@ function protocolOf(server: string): Protocol {
 }
 
 function socketAt(path: string): Endpoint {
-  return endpointOf(parseAddress(path.includes('/') ? path : `./${path}`, ['control']), {}, []);
+  return endpointOf({ path: socketPathOf(path, ['control']) }, {}, []);
 }
 
 export function serveControl(

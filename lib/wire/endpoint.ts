@@ -47,6 +47,10 @@ export function parseAddress(value: unknown, field: FieldPath): Address {
   throw invalid(field, 'host:port, or the path of a socket such as ./donor.sock', text);
 }
 
+export function socketPathOf(text: string, field: FieldPath): string {
+  return formatAddress(parseAddress(text.includes('/') ? text : `./${text}`, field));
+}
+
 export function formatAddress(address: Address): string {
   if ('path' in address) return address.path;
   return `${address.host.includes(':') ? `[${address.host}]` : address.host}:${address.port}`;

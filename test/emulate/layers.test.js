@@ -102,6 +102,19 @@ test('a page cache stacks on an NVM cache with files of its own', async () => {
   expect([cache.kind, nvm.kind, nvm.memory.writes.count > 0]).toEqual(['cache', 'nvm', true]);
 });
 
+test.each([
+  [undefined, 10_000],
+  ['50%', 2000],
+])('with a hitCost of %s, a limit of 1,000 tokens buys %i hits a second', async (hitCost, rate) => {
+  const tenants = { app: { volume: '512 KiB', guarantees: { disk: { max: 1000 } }, workloads: [{}] } };
+  const resources = { disk: { capacity: 5000, device: withCache({ hitCost }) } };
+  const { app } = (await runScenario({ duration: '2s', warmup: '1s', resources, tenants })).runs[0].tenants;
+  expect([app.requestsPerSecond / rate, app.used.disk / 1000]).toEqual([
+    expect.closeTo(1, 1),
+    expect.closeTo(1, 1),
+  ]);
+});
+
 test('the Postmark mix stays within its files, and is mostly writes', () => {
   const source = new SyntheticSource(
     { bytes: 65_536, readShare: 0.5, pattern: 'postmark' },

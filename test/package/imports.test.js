@@ -12,6 +12,7 @@ const LAYERS = [
   'cluster',
   'device',
   'wire',
+  'nbd',
   'cache',
   'nvm',
   'workload',

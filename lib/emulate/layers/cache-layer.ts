@@ -2,6 +2,7 @@ import { resolve } from 'node:path';
 import { type FieldPath, refusal } from '../../base/errors.ts';
 import { isRecord, listOf, objectOf, pick } from '../../base/fields.ts';
 import { seededRandom } from '../../base/random.ts';
+import { parseFraction } from '../../base/units.ts';
 import { Donor } from '../../cache/donor/donor.ts';
 import { CACHE_KEYS, parseCacheSettings, parseStores, REMOTE_KEYS } from '../../cache/options.ts';
 import { PageCache } from '../../cache/page-cache.ts';
@@ -53,7 +54,8 @@ function located(donor: unknown, directory: string): unknown {
 }
 
 export function parseCacheLayer(value: unknown, field: FieldPath, directory: string): LayerPlan {
-  const given = objectOf(value, field, CACHE_KEYS);
+  const given = objectOf(value, field, [...CACHE_KEYS, 'hitCost']);
+  const hitCost = parseFraction(given.hitCost ?? 0.1, [...field, 'hitCost']);
   const place = [...field, 'remote'];
   const remote = objectOf(given.remote ?? {}, place, [...REMOTE_KEYS, 'size', 'link']);
   const settings = parseCacheSettings({ ...given, remote: pick(remote, REMOTE_KEYS) }, field);
@@ -89,8 +91,10 @@ export function parseCacheLayer(value: unknown, field: FieldPath, directory: str
         return { ...stats, gets: stats.donors.reduce((sum, { gets }) => sum + gets, 0) };
       };
       let before = counts();
+      const device = cache.attach(below);
       return {
-        device: cache.attach(below),
+        device,
+        tryRead: (target, offset) => (device.tryRead(target, offset) ? hitCost : undefined),
         startCounting: () => {
           before = counts();
         },

@@ -18,6 +18,8 @@ export interface Layer {
   /** The figures start here. */
   startCounting?(): void;
   result(): LayerResult;
+  /** Serves a read from memory if it can, and returns the part of its cost that it then owes. */
+  tryRead?(target: Uint8Array, offset: number): number | undefined;
   /** What puts this tenant's requests in order of deadline. */
   ordererFor?(tenant: string): Orderer;
   /** The figures are taken, so what is left to do should take as little time as it can. */

@@ -89,14 +89,23 @@ export class Stack {
     }
   }
 
-  async read(target: Uint8Array, offset: number): Promise<void> {
-    await this.top.read(target, offset);
+  /** Resolves to the part of its cost that the read owes, which is less than one for a hit in a cache at the top. */
+  async read(target: Uint8Array, offset: number): Promise<number> {
+    const part = this.layers
+      .find(({ device, tryRead }) => device === this.top && tryRead)
+      ?.tryRead?.(target, offset);
+    if (part === undefined) await this.top.read(target, offset);
     await this.pause(target.length);
+    return part ?? 1;
   }
 
   async write(source: Uint8Array, offset: number): Promise<void> {
     await this.top.write(source, offset);
     await this.pause(source.length);
+  }
+
+  flush(): Promise<void> {
+    return this.top.flush();
   }
 
   tell(event: 'start' | 'startCounting' | 'hurry'): void {

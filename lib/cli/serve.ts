@@ -1,0 +1,33 @@
+import type { Command } from 'commander';
+import { serveScenario } from '../emulate/serve/serve.ts';
+import { formatBytes, printable } from '../report/format.ts';
+import { socketPathOf } from '../wire/endpoint.ts';
+import { print, untilStopped, withFlagNames } from './flags.ts';
+
+async function serve(scenario: string, { socket, json }: { socket: string; json?: true }): Promise<void> {
+  const path = await withFlagNames(() => socketPathOf(socket, ['socket']));
+  const stopped = untilStopped();
+  const { exports, close } = await serveScenario(scenario, path);
+  const uriOf = (name: string): string =>
+    `nbd+unix:///${encodeURIComponent(name)}?socket=${encodeURIComponent(path).replaceAll('%2F', '/')}`;
+  const listed = exports.map((each) => ({ ...each, uri: uriOf(each.name) }));
+  print(json, { socket: path, exports: listed }, () =>
+    listed.map(({ name, size, uri }) => printable(`serving ${name}, ${formatBytes(size)}, at ${uri}`)),
+  );
+  await stopped;
+  await close();
+}
+
+export function addCommand(program: Command): void {
+  program
+    .command('serve')
+    .description("export each tenant's volume over NBD, through the scenario's stack")
+    .argument('<scenario>', 'a YAML or JSON file, or - for stdin')
+    .option('--socket <path>', 'a unix socket. Whoever can reach it can open any export', './isoplane.sock')
+    .option('--json', 'print one JSON document')
+    .addHelpText(
+      'after',
+      '\nExample:\n  isoplane serve node_modules/isoplane/examples/whole-stack.yaml --socket ./nbd.sock',
+    )
+    .action(serve);
+}

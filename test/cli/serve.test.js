@@ -1,0 +1,167 @@
+// `isoplane serve` under clients that we did not write.
+import { randomBytes } from 'node:crypto';
+import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { spawnServer } from '../support/devices.js';
+import { fio, needTools, rawClient, run } from '../support/nbd.js';
+import { runCli, scratchFolder } from '../support/process.js';
+
+const MIB = 2 ** 20;
+
+function stackOver(remote) {
+  return [
+    { cache: { size: '1 MiB', write: 'back', writeBackAfter: '1h', remote } },
+    { nvm: { fast: '1 MiB', slow: '1 MiB' } },
+    { deadline: {} },
+  ];
+}
+
+function writeScenario(
+  folder,
+  { layers, tenants = { a: { volume: '8 MiB' }, b: { volume: 3 * MIB + 512 } } } = {},
+) {
+  const path = join(folder, 'scenario.json');
+  writeFileSync(
+    path,
+    JSON.stringify({
+      resources: { disk: { capacity: 1e6, device: { file: { path: 'volumes' }, layers } } },
+      tenants,
+    }),
+  );
+  return path;
+}
+
+async function serve(folder, options) {
+  const server = await spawnServer([
+    'serve',
+    writeScenario(folder, options),
+    '--socket',
+    join(folder, 'nbd.sock'),
+  ]);
+  return { ...server, uris: Object.fromEntries(server.exports.map(({ name, uri }) => [name, uri])) };
+}
+
+async function contentsOf(uri) {
+  return (await run('nbdcopy', [uri, '-'], { encoding: 'buffer', maxBuffer: 64 * MIB })).stdout;
+}
+
+test('fio verifies mixed and unaligned I/O through the whole stack, while the donor is killed', async (context) => {
+  needTools(context, 'fio');
+  const folder = scratchFolder();
+  const [listen, control] = ['donor.sock', 'control.sock'].map((name) => join(folder, name));
+  const donor = await spawnServer(['donor', '--size', '16MiB', '--listen', listen, '--control', control]);
+  const { uris } = await serve(folder, { layers: stackOver({ donors: [listen], bypass: false }) });
+  const job = {
+    rw: 'randrw',
+    bsrange: '1000-70000',
+    iodepth: 16,
+    verify: 'crc32c',
+    verify_fatal: 1,
+    verify_state_save: 0,
+    verify_backlog: 60,
+  };
+  const running = fio(...Object.values(uris).map((uri) => ({ ...job, uri, time_based: 1, runtime: 5 })));
+  let isRunning = true;
+  const stop = () => {
+    isRunning = false;
+  };
+  running.then(stop, stop);
+  await expect
+    .poll(() => JSON.parse(runCli(['donor', 'status', '--control', control, '--json']).stdout).hits, {
+      timeout: 30_000,
+    })
+    .toBeGreaterThan(0);
+  await donor.kill();
+  expect(isRunning).toBe(true);
+  for (const { error, read, write } of await running)
+    expect([error, read.total_ios > 100, write.total_ios > 100]).toEqual([0, true, true]);
+});
+
+test("nbdcopy round-trips each volume, and no tenant sees another's bytes, whatever the scenario becomes", async (context) => {
+  needTools(context, 'nbdcopy', 'nbdinfo');
+  const folder = scratchFolder();
+  const first = await serve(folder, { layers: stackOver({ size: '4 MiB' }) });
+  const { exports } = JSON.parse((await run('nbdinfo', ['--list', '--json', first.uris.a])).stdout);
+  expect(exports).toMatchObject([
+    {
+      'export-name': 'a',
+      'export-size': 8 * MIB,
+      can_flush: true,
+      can_fua: true,
+      can_trim: true,
+      can_multi_conn: true,
+    },
+    { 'export-name': 'b', 'export-size': 3 * MIB + 512 },
+  ]);
+  const written = { a: randomBytes(8 * MIB), b: randomBytes(3 * MIB + 512) };
+  for (const [name, bytes] of Object.entries(written)) {
+    writeFileSync(join(folder, name), bytes);
+    await run('nbdcopy', [join(folder, name), first.uris[name]]);
+    if (name === 'a') expect((await contentsOf(first.uris.b)).some(Boolean)).toBe(false);
+  }
+  for (const name of ['a', 'b'])
+    expect((await contentsOf(first.uris[name])).equals(written[name])).toBe(true);
+  expect(statSync(first.socket).mode & 0o777).toBe(0o600);
+  expect([await first.kill('SIGTERM'), existsSync(first.socket)]).toEqual([[0, null], false]);
+
+  const second = await serve(folder, {
+    tenants: { 'new one': { volume: '8 MiB' }, b: { volume: 3 * MIB + 512 } },
+  });
+  expect(Object.keys(second.uris).sort()).toEqual(['b', 'new one']);
+  expect((await contentsOf(second.uris['new one'])).some(Boolean)).toBe(false);
+  expect((await contentsOf(second.uris.b)).equals(written.b)).toBe(true);
+});
+
+test('after kill -9, every write that was flushed or forced is there', async () => {
+  const folder = scratchFolder();
+  const model = Buffer.alloc(64 * 5000);
+  for (let round = 1; round <= 4; round++) {
+    const server = await serve(folder, { layers: stackOver() });
+    const client = await rawClient(server.socket);
+    await client.open('a');
+    await client.call({ type: 0, length: model.length });
+    expect((await client.take(model.length)).equals(model)).toBe(true);
+    for (let i = 0; i < 64; i++) {
+      const data = randomBytes(5000 - 1000 * round);
+      expect(await client.call({ type: 1, offset: 5000 * i, data, flags: round % 2 })).toBe(0);
+      model.set(data, 5000 * i);
+    }
+    if (round % 2 === 0) expect(await client.call({ type: 3 })).toBe(0);
+    await server.kill();
+  }
+});
+
+test('a file that is in use, foreign, damaged or of another layout is refused and left as it is', async () => {
+  const folder = scratchFolder();
+  const path = join(folder, 'volumes');
+  const refusalOf = (options) => {
+    const before = readFileSync(path);
+    const { status, stderr } = runCli([
+      'serve',
+      writeScenario(folder, options),
+      '--socket',
+      join(folder, 'other.sock'),
+    ]);
+    expect([status > 0, readFileSync(path).equals(before)]).toEqual([true, true]);
+    return stderr;
+  };
+  const server = await serve(folder);
+  expect(refusalOf()).toMatch(/being served already/);
+  await server.kill('SIGTERM');
+  expect(refusalOf({ tenants: { a: { volume: '9 MiB' } } })).toMatch(
+    /tenants.a.volume: .*cannot change its size/,
+  );
+  writeFileSync(path, readFileSync(path).fill('x', 100, 101));
+  expect(refusalOf()).toMatch(/is damaged/);
+  writeFileSync(path, 'my notes');
+  expect(refusalOf()).toMatch(/not made by isoplane serve/);
+  writeFileSync(
+    join(folder, 'run.json'),
+    JSON.stringify({
+      ...JSON.parse(readFileSync(writeScenario(folder, { tenants: { a: { workloads: [{}] } } }))),
+      duration: 1,
+    }),
+  );
+  expect(runCli(['run', join(folder, 'run.json')]).stderr).toMatch(/a run would write over it/);
+});
