@@ -7,6 +7,8 @@ export {
   scheduleJobs,
 } from '../deadline/schedule.ts';
 export type { Sla } from '../nvm/sla.ts';
+export type { GrowthOptions } from './growth/options.ts';
+export { type GrowthPlan, planGrowth } from './growth/plan.ts';
 export { type LifetimeOptions, planLifetime } from './nvm/lifetime.ts';
 export { type Achieved, slaPenalty } from './nvm/penalty.ts';
 export { type NvmMix, type NvmPlan, type NvmPlanOptions, planNvm } from './nvm/sweep.ts';
