@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { addGrowth } from './plan/growth.ts';
 import { addLifetime } from './plan/lifetime.ts';
 import { addNvm } from './plan/nvm.ts';
 
@@ -9,4 +10,5 @@ export function addCommand(program: Command): void {
     .addHelpText('after', '\nExample:\n  isoplane plan lifetime --slow 90GiB --writes-per-second 1e7');
   addLifetime(plan);
   addNvm(plan);
+  addGrowth(plan);
 }
