@@ -28,6 +28,7 @@ const LABELLED = ROWS.map((row, i) => ({
   ...row,
   grows: row.time === 40 ? '' : Number(ROWS[i + 1].nodes > row.nodes),
 }));
+const FULL_DISKS_GROW = ROWS.map((row) => ({ ...row, grows: Number(row.hdd_used > 0.6) }));
 const QUICK = { sets: ['cluster', 'storage'], maxOrder: 1 };
 
 test('the planted rule is recovered, and a firm penalty keeps nothing else', async () => {
@@ -47,7 +48,7 @@ test('the planted rule is recovered, and a firm penalty keeps nothing else', asy
 });
 
 test('shuffled labels give an AUC near 0.5', async () => {
-  const rows = ROWS.map((row) => ({ ...row, grows: Number(row.hdd_used > 0.6) }));
+  const rows = FULL_DISKS_GROW;
   expect((await planOf(rows, { ...QUICK, penalty: 1e-4 })).model.testAuc).toBeGreaterThan(0.99);
   let sum = 0;
   for (let seed = 0; seed < 12; seed++) {
@@ -116,12 +117,11 @@ test('one generated cluster marks the whole plan', async () => {
 });
 
 test('every cluster is scored at its latest reading, even with only one', async () => {
-  const { scores } = await planOf(
-    [...ROWS, { ...ROWS[40], cluster: 'new', nodes: 3, hdd_used: 1, storage_used: 1, vms_per_node: 90 }],
-    { ...QUICK, penalty: 0.003 },
-  );
-  expect(scores.map(({ time }) => time)).toEqual(Array(41).fill(40));
-  expect(scores[0]).toMatchObject({ cluster: 'new', nodes: 3 });
+  const rows = [...FULL_DISKS_GROW, { ...ROWS[40], cluster: 'new', hdd_used: 1, grows: '' }];
+  const { scores } = await planOf(rows, { ...QUICK, penalty: 0.01 });
+  const latest = rows.filter(({ time }) => time === 40).sort((a, b) => b.hdd_used - a.hdd_used);
+  expect(scores).toMatchObject(latest.map(({ cluster, time, nodes }) => ({ cluster, time, nodes })));
+  expect(scores[0].probability).toBeGreaterThan(0.99);
 });
 
 test('constant measures give no weights, and unused sets need no columns', async () => {
