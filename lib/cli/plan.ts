@@ -1,5 +1,7 @@
 import type { Command } from 'commander';
 import { addGrowth } from './plan/growth.ts';
+import { addDurability } from './plan/durability.ts';
+import { addFleet } from './plan/fleet.ts';
 import { addLifetime } from './plan/lifetime.ts';
 import { addNvm } from './plan/nvm.ts';
 
@@ -8,6 +10,8 @@ export function addCommand(program: Command): void {
     .command('plan')
     .description('answer questions of sizing and cost from models')
     .addHelpText('after', '\nExample:\n  isoplane plan lifetime --slow 90GiB --writes-per-second 1e7');
+  addDurability(plan);
+  addFleet(plan);
   addLifetime(plan);
   addNvm(plan);
   addGrowth(plan);

@@ -11,6 +11,7 @@ import { loadSource } from './source.ts';
 export type { Wanted };
 
 const TRUE = /^(1([.,]0{1,2})?|true|t|yes|y)$/i;
+const WITH_UNIT = /^(.*[\d.])\s*(%|\p{L}[\p{L}/ ]*)$/u;
 const FALSE = /^(0([.,]0+)?|false|f|no|n)$/i;
 
 /** Rows count from 0. A `column` is a wanted name or any heading. */
@@ -47,6 +48,11 @@ export class Table {
     return this.matchesOf(column).length > 0;
   }
 
+  /** As the file writes it. */
+  headingOf(column: string): string {
+    return this.header.texts[this.indexOf(column)];
+  }
+
   /** What the heading has in brackets, as in `deadline (ms)`. */
   unitOf(column: string): string | undefined {
     return this.has(column) ? unitIn(this.header.texts[this.indexOf(column)]) : undefined;
@@ -67,6 +73,15 @@ export class Table {
     const text = this.text(row, column);
     const value = text.endsWith('%') ? Number.NaN : this.numberFrom(text, row, column);
     if (Number.isFinite(value)) return value;
+    throw this.unexpected(row, column, 'a number');
+  }
+
+  /** A number with the unit that follows it, as in `1,5 TB` or `120%`, or else with its heading's. */
+  quantity(row: number, column: string): { value: number; unit: string | undefined } {
+    const text = this.text(row, column);
+    const [, digits = text, unit = this.unitOf(column)] = WITH_UNIT.exec(text) ?? [];
+    const value = this.numberFrom(digits, row, column);
+    if (Number.isFinite(value)) return { value, unit };
     throw this.unexpected(row, column, 'a number');
   }
 

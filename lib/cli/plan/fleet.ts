@@ -1,0 +1,99 @@
+import { writeFileSync } from 'node:fs';
+import { type Command, Option } from 'commander';
+import { reasonOf, refusal } from '../../base/errors.ts';
+import { integerOf } from '../../base/fields.ts';
+import { type FleetOptions, planFleet } from '../../plan/fleet/fleet.ts';
+import { type GenerateFleetOptions, generateFleet } from '../../plan/fleet/generate.ts';
+import { OUTPUTS } from '../../plan/fleet/outputs.ts';
+import { compareWithPublished } from '../../plan/fleet/published.ts';
+import { formatFleet, formatGeneratedFleet } from '../../report/fleet-report.ts';
+import { printable } from '../../report/format.ts';
+import { anyNumber, commaList, numberOrText, print, withFlagNames } from '../flags.ts';
+
+interface Flags extends FleetOptions, GenerateFleetOptions {
+  readonly generate?: 'summary' | keyof typeof OUTPUTS;
+  readonly out?: string;
+  readonly json?: true;
+}
+
+function writeNewFile(path: string, text: string): void {
+  try {
+    writeFileSync(path, text, { flag: 'wx' });
+  } catch (cause) {
+    throw refusal(['out'], `cannot create ${path}: ${reasonOf(cause)}`);
+  }
+}
+
+function summarise({ clusters, seed, out, json }: Flags): void {
+  if (out !== undefined) throw refusal(['out'], `this is for --generate ${Object.keys(OUTPUTS).join(', ')}`);
+  const fleet = generateFleet({ clusters, seed });
+  const summary = { ...fleet, clusters: fleet.clusters.length, statistics: compareWithPublished(fleet) };
+  print(json, summary, () => formatGeneratedFleet(fleet));
+}
+
+function writeOutput(output: keyof typeof OUTPUTS, { seed, out, json, ...flags }: Flags): void {
+  const { write, defaultClusters, mostClusters } = OUTPUTS[output];
+  const clusters = flags.clusters ?? defaultClusters;
+  if (mostClusters !== undefined) integerOf(clusters, ['clusters'], 1, mostClusters);
+  const fleet = generateFleet({ clusters, seed });
+  const text = write(fleet);
+  const about = { ...fleet, clusters: fleet.clusters.length, output };
+  if (out === undefined || out === '-') {
+    print(json, { ...about, text }, () => [text.trimEnd()]);
+    return;
+  }
+  writeNewFile(out, text);
+  print(json, { ...about, file: out }, () => [`Wrote the generated ${output} to ${printable(out)}.`]);
+}
+
+async function fleet(file: string | undefined, flags: Flags): Promise<void> {
+  const { generate, clusters, seed, out, json, ...options } = flags;
+  if (generate === undefined) {
+    if (file === undefined) throw refusal([], 'give a CSV file of drives or of utilisation, or --generate');
+    const stray = (['clusters', 'seed', 'out'] as const).find((key) => flags[key] !== undefined);
+    if (stray) throw refusal([stray], 'this is for --generate');
+    const profile = await planFleet(file, options);
+    print(json, profile, () => formatFleet(profile));
+    return;
+  }
+  if (file !== undefined) throw refusal(['generate'], 'this reads no file; to write one, give --out');
+  const [stray] = Object.keys(options);
+  if (stray) throw refusal([stray], 'this is for reading a file, not for --generate');
+  if (generate === 'summary') summarise(flags);
+  else writeOutput(generate, flags);
+}
+
+const EXAMPLES = `
+Example:
+  isoplane plan fleet drives.csv
+  isoplane plan fleet usage.csv --columns cpu,iops --group cluster
+  isoplane plan fleet --generate clusters --clusters 20 | isoplane plan durability -`;
+
+export function addFleet(plan: Command): void {
+  const generate = new Option('--generate [what]', 'make up a fleet from a published profile')
+    .choices(['summary', ...Object.keys(OUTPUTS)])
+    .preset('summary');
+  plan
+    .command('fleet')
+    .description("describe a fleet's failure rates or utilisation from a CSV, or generate a fleet")
+    .argument('[file]', 'a CSV with a drive a row or a sample a row, or - for stdin')
+    .option('--group <column>', 'give figures for each of its values (default for drives: model)')
+    .option(
+      '--columns <list>',
+      'utilisation: the columns to describe (default: all measurements)',
+      commaList(String),
+    )
+    .option('--capacity <column>', 'utilisation: give the columns as percentages of this one')
+    .option('--first <column>', 'drives: the first day in service')
+    .option('--last <column>', 'drives: the last day in service')
+    .option('--failed <column>', 'drives: the day of failure, or a flag')
+    .option('--until <date>', 'drives: the last day of those that have none')
+    .option('--confidence <level>', 'drives: of the intervals (default: 95%)', numberOrText)
+    .addOption(generate)
+    .option('--clusters <n>', 'to generate (default: 2168; 8 for workloads, 4 for a scenario)', anyNumber)
+    .option('--seed <n>', 'default: 1', anyNumber)
+    .option('--out <file>', 'write what is generated to this new file, not to stdout')
+    .option('--json', 'print one JSON document')
+    .addHelpText('after', EXAMPLES)
+    .action((file: string | undefined, flags: Flags) => withFlagNames(() => fleet(file, flags)));
+}

@@ -1,0 +1,100 @@
+// Durability for each cluster of a user's table.
+import { formatField, IsoplaneError } from '../../base/errors.ts';
+import { textOf } from '../../base/fields.ts';
+import { readTable, type Table, type Wanted } from '../../workload/table/table.ts';
+import { isGenerated } from '../fleet/cells.ts';
+import { type Durability, durabilityOf } from './durability.ts';
+import { type DurabilityOptions, PARTS, parseSettings, type Settings } from './options.ts';
+
+const MAX_CLUSTERS = 100_000;
+const RATE = 'failure_rate';
+const COLUMNS = ['id', 'nodes', 'data', 'rebuild', RATE, 'replicas', ...PARTS];
+const ALIASES = {
+  id: ['cluster', 'cluster id', 'cluster name', 'name'],
+  nodes: ['node count', 'servers'],
+  data: ['data per node'],
+  rebuild: ['rebuild rate'],
+  [RATE]: ['afr', 'annual failure rate'],
+  replicas: ['rf', 'replication factor'],
+};
+
+export interface ClustersDurability {
+  readonly basis: 'modelled';
+  /** Whether the table says that its clusters are generated. */
+  readonly generated: boolean;
+  /** That any cluster loses data within a year, by the paper's model. */
+  readonly lossProbability: number;
+  readonly exact: { readonly lossProbability: number };
+  readonly clusters: readonly (Durability & { readonly id: string })[];
+}
+
+function wantedWith({ nodes, dataBytes, rebuildBytesPerSecond }: Settings): Wanted {
+  const needed = Object.entries({ nodes, data: dataBytes, rebuild: rebuildBytesPerSecond });
+  const required = needed.filter(([, value]) => value === undefined).map(([column]) => column);
+  return { required, optional: COLUMNS, aliases: ALIASES };
+}
+
+function optionsIn(table: Table, row: number): object {
+  const number = (column: string) => (table.isEmpty(row, column) ? undefined : table.number(row, column));
+  const amount = (column: string) => {
+    if (table.isEmpty(row, column)) return undefined;
+    const { value, unit } = table.quantity(row, column);
+    // A rate a year is the only one whose unit goes without saying.
+    const isImplied = column === RATE && /^(1?\/|per |a )(y|yr|year)$/i.test(unit ?? '');
+    return unit === undefined || isImplied ? value : `${value} ${unit}`;
+  };
+  const failureRate = amount(RATE);
+  const hasParts = failureRate === undefined && PARTS.some((part) => !table.isEmpty(row, part));
+  return {
+    nodes: number('nodes'),
+    data: amount('data'),
+    rebuild: amount('rebuild'),
+    replicas: number('replicas'),
+    failureRate,
+    parts: hasParts ? Object.fromEntries(PARTS.map((part) => [part, number(part)])) : undefined,
+  };
+}
+
+function clusterIn(table: Table, row: number, defaults: Settings): Durability {
+  const options = optionsIn(table, row);
+  try {
+    return durabilityOf({ ...defaults, ...parseSettings(options) });
+  } catch (error) {
+    if (!(error instanceof IsoplaneError && error.field)) throw error;
+    const key = String(error.field.at(-1));
+    const problem = error.message.slice(`${formatField(error.field)}: `.length);
+    throw table.fault(row, key === 'failureRate' ? RATE : key, problem);
+  }
+}
+
+function chanceOfAny(chances: readonly number[]): number {
+  return -Math.expm1(chances.reduce((sum, chance) => sum + Math.log1p(-chance), 0));
+}
+
+/** `path` is a CSV with a cluster a row, or `-` for standard input. `defaults` fill what it leaves out. */
+export async function planClustersDurability(
+  path: string,
+  defaults: Partial<DurabilityOptions> = {},
+): Promise<ClustersDurability> {
+  const settings = parseSettings(defaults);
+  const table = await readTable(textOf(path, ['path']), wantedWith(settings));
+  if (table.rowCount > MAX_CLUSTERS)
+    throw table.fault(MAX_CLUSTERS, undefined, `a table may have at most ${MAX_CLUSTERS} clusters`);
+  if (COLUMNS.every((column) => column === 'id' || !table.has(column)))
+    throw table.fault(
+      0,
+      undefined,
+      `no column describes a cluster; expected some of ${COLUMNS.slice(1).join(', ')}`,
+    );
+  const clusters = Array.from({ length: table.rowCount }, (_, row) => ({
+    id: table.isEmpty(row, 'id') ? `${row + 1}` : table.text(row, 'id'),
+    ...clusterIn(table, row, settings),
+  }));
+  return {
+    basis: 'modelled',
+    generated: isGenerated(table),
+    lossProbability: chanceOfAny(clusters.map((cluster) => cluster.lossProbability)),
+    exact: { lossProbability: chanceOfAny(clusters.map(({ exact }) => exact.lossProbability)) },
+    clusters,
+  };
+}

@@ -1,0 +1,129 @@
+import { integerOf, objectOf } from '../../base/fields.ts';
+import { seededRandom, seedFor } from '../../base/random.ts';
+import type { Part } from '../durability/options.ts';
+import {
+  CLASSES,
+  CONFIGURATIONS,
+  type Configuration,
+  CPU_USED,
+  DATA_BYTES,
+  type LogNormal,
+  MOST_FULL,
+  NODES,
+  PUBLISHED_CLUSTERS,
+  type Range,
+  VM_WEIGHT,
+  type Weighted,
+  WORKING_SET_PERCENT,
+  type WorkloadClass,
+} from './profile.ts';
+
+const MAX_CLUSTERS = 10_000;
+
+export interface GenerateFleetOptions {
+  /** The paper's 2,168 by default. A smaller fleet is the start of a larger one with the same seed. */
+  readonly clusters?: number | undefined;
+  readonly seed?: number | undefined;
+}
+
+export interface GeneratedVm {
+  readonly vcpus: number;
+  readonly workingSetBytes: number;
+  readonly iops: number;
+}
+
+export interface GeneratedCluster {
+  readonly id: string;
+  readonly workload: WorkloadClass;
+  readonly configuration: Configuration;
+  readonly nodes: number;
+  /** A cluster's nodes are all alike. */
+  readonly node: {
+    readonly cores: number;
+    readonly memoryBytes: number;
+    readonly storageBytes: number;
+    readonly parts: Readonly<Record<Part, number>>;
+    readonly vms: number;
+    readonly dataBytes: number;
+    readonly workingSetBytes: number;
+    readonly iops: number;
+    /** From 0 to 1. */
+    readonly cpuUsed: number;
+  };
+  readonly requestBytes: number;
+  /** From 0 to 1. */
+  readonly reads: number;
+  readonly vms: readonly GeneratedVm[];
+}
+
+export interface GeneratedFleet {
+  readonly basis: 'generated';
+  readonly seed: number;
+  readonly clusters: readonly GeneratedCluster[];
+}
+
+type Random = () => number;
+
+function oneOf<Value>(choices: Weighted<Value>, random: Random): Value {
+  let left = random() * choices.reduce((sum, [, weight]) => sum + weight, 0);
+  for (const [value, weight] of choices) {
+    left -= weight;
+    if (left < 0) return value;
+  }
+  return choices[0][0];
+}
+
+function wholeIn([least, most]: Range, random: Random): number {
+  return least + Math.floor(random() * (most - least + 1));
+}
+
+function logNormal({ median, sigma }: LogNormal, random: Random): number {
+  const normal = Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random());
+  return median * Math.exp(sigma * normal);
+}
+
+/** Shares `total` out among VMs with these vCPUs. */
+function shareOut(total: number, vcpus: readonly number[], random: Random): number[] {
+  const weights = vcpus.map((count) => count * logNormal(VM_WEIGHT, random));
+  const perWeight = total / weights.reduce((sum, weight) => sum + weight);
+  return weights.map((weight) => weight * perWeight);
+}
+
+function generateCluster(id: string, random: Random): GeneratedCluster {
+  const profile = oneOf(CLASSES, random);
+  const { configuration, vmsPerNode } = oneOf(profile.builds, random);
+  const hardware = CONFIGURATIONS[configuration];
+  const nodes = oneOf(NODES, random);
+  const dataBytes = Math.round(Math.min(logNormal(DATA_BYTES, random), MOST_FULL * hardware.storageBytes));
+  const node = {
+    ...hardware,
+    parts: { ...hardware.parts },
+    vms: wholeIn(vmsPerNode, random),
+    dataBytes,
+    workingSetBytes: Math.round((dataBytes * wholeIn(WORKING_SET_PERCENT, random)) / 100),
+    iops: Math.ceil(logNormal(profile.nodeIops, random)),
+    cpuUsed: Math.min(logNormal(CPU_USED, random), 1),
+  };
+  const vcpus = Array.from({ length: nodes * node.vms }, () => oneOf(profile.vcpus, random));
+  const bytes = shareOut(nodes * node.workingSetBytes, vcpus, random);
+  const iops = shareOut(nodes * node.iops, vcpus, random);
+  const vms = vcpus.map((count, i) => ({
+    vcpus: count,
+    workingSetBytes: Math.ceil(bytes[i]),
+    iops: iops[i],
+  }));
+  const { name: workload, requestBytes, reads } = profile;
+  return { id, workload, configuration, nodes, node, requestBytes, reads, vms };
+}
+
+/** Made-up clusters that follow the statistics published in the private clouds paper. */
+export function generateFleet(options: GenerateFleetOptions = {}): GeneratedFleet {
+  const given = objectOf(options, [], ['clusters', 'seed']);
+  const length = integerOf(given.clusters ?? PUBLISHED_CLUSTERS, ['clusters'], 1, MAX_CLUSTERS);
+  const seed = integerOf(given.seed ?? 1, ['seed'], 0, 2 ** 32 - 1);
+  const clusters = Array.from({ length }, (_, i) => {
+    const id = `generated-${i + 1}`;
+    return generateCluster(id, seededRandom(seedFor(seed, id)));
+  });
+  return { basis: 'generated', seed, clusters };
+}

@@ -1,0 +1,73 @@
+import type { ClustersDurability } from '../plan/durability/clusters.ts';
+import { type Durability, durabilityOf, type Loss } from '../plan/durability/durability.ts';
+import { MAX_REPLICAS, MIN_REPLICAS } from '../plan/durability/options.ts';
+import { formatCount, formatScaled, formatSpan } from './format.ts';
+import { formatTable } from './table.ts';
+
+const USUAL_MOST_REPLICAS = 4;
+const LOSS_HEADINGS = ['yearly loss (paper)', 'nines', 'yearly loss (exact)', 'nines'];
+
+const numeric = (heading: string) => ({ heading, isNumeric: true });
+const chance = (probability: number): string => probability.toExponential(3);
+const rate = (perYear: number): string => `${Number((100 * perYear).toPrecision(4))}%`;
+
+function lossCells(plan: Durability): string[] {
+  // Rounded down, so that 5.97 does not pass for six nines.
+  return [plan, plan.exact].flatMap((loss) => [
+    chance(loss.lossProbability),
+    (Math.floor(10 * loss.nines) / 10).toFixed(1),
+  ]);
+}
+
+function targetLines(plan: Durability): string[] {
+  if (plan.targetNines === undefined) return [];
+  const fewest = ({ fewestReplicas }: Loss) =>
+    fewestReplicas ?? `more than ${Math.min(plan.nodes, MAX_REPLICAS)}`;
+  return [
+    '',
+    `Replicas for ${plan.targetNines} nines: ${fewest(plan)} by the paper's model, ${fewest(plan.exact)} by the exact process.`,
+  ];
+}
+
+export function formatDurability(plan: Durability): string[] {
+  const { nodes, dataBytes, rebuildBytesPerSecond, failuresPerNodeYear, rebuildSeconds } = plan;
+  const most = Math.min(nodes, Math.max(USUAL_MOST_REPLICAS, plan.replicas, plan.fewestReplicas ?? 0));
+  const rows = Array.from({ length: most - MIN_REPLICAS + 1 }, (_, i) => {
+    const replicas = MIN_REPLICAS + i;
+    const other = durabilityOf({ nodes, dataBytes, rebuildBytesPerSecond, failuresPerNodeYear, replicas });
+    return [`${replicas === plan.replicas ? '> ' : ''}${replicas}`, ...lossCells(other)];
+  });
+  const speed = `${formatScaled(8 * rebuildBytesPerSecond, 'bps')} (${formatScaled(rebuildBytesPerSecond, 'B/s')})`;
+  return [
+    `Modelled: ${nodes} nodes with ${formatScaled(dataBytes, 'B')} each, failing at ${rate(failuresPerNodeYear)} a year.`,
+    `A rebuild takes ${formatSpan(1000 * rebuildSeconds)}, at ${speed} from each survivor.`,
+    '',
+    ...formatTable(['replicas', ...LOSS_HEADINGS].map(numeric), rows),
+    ...targetLines(plan),
+  ];
+}
+
+export function formatClustersDurability(plan: ClustersDurability): string[] {
+  const [{ targetNines }] = plan.clusters;
+  const target = targetNines === undefined ? [] : [`replicas for ${targetNines} nines`];
+  const headings = ['nodes', 'data', 'failures a year', 'rebuild', 'replicas', ...LOSS_HEADINGS, ...target];
+  const rows = plan.clusters.map((cluster) => [
+    cluster.id,
+    `${cluster.nodes}`,
+    formatScaled(cluster.dataBytes, 'B'),
+    rate(cluster.failuresPerNodeYear),
+    formatSpan(1000 * cluster.rebuildSeconds),
+    `${cluster.replicas}`,
+    ...lossCells(cluster),
+    ...target.map(() => `${cluster.fewestReplicas ?? 'out of reach'}`),
+  ]);
+  const short = plan.clusters.filter(({ nines }) => nines < (targetNines ?? 0)).length;
+  return [
+    ...formatTable([{ heading: 'cluster' }, ...headings.map(numeric)], rows),
+    '',
+    `Modelled${plan.generated ? ', on generated clusters' : ''}. Yearly loss in any of the ${formatCount(rows.length)}: ${chance(plan.lossProbability)} (paper), ${chance(plan.exact.lossProbability)} (exact).`,
+    ...target.map(
+      () => `Clusters short of ${targetNines} nines by the paper's model: ${formatCount(short)}.`,
+    ),
+  ];
+}

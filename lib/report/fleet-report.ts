@@ -1,0 +1,88 @@
+import type { DrivesProfile, FailureRate } from '../plan/fleet/drives.ts';
+import type { FleetProfile } from '../plan/fleet/fleet.ts';
+import type { GeneratedFleet } from '../plan/fleet/generate.ts';
+import { compareWithPublished } from '../plan/fleet/published.ts';
+import type { Histogram, Spread } from '../plan/fleet/spread.ts';
+import type { Metric, UtilisationProfile } from '../plan/fleet/utilisation.ts';
+import { formatCount, printable } from './format.ts';
+import { formatTable } from './table.ts';
+
+const BARS = '▁▂▃▄▅▆▇█';
+const STATISTICS = ['mean', 'deviation', 'min', 'p25', 'p50', 'p75', 'p95', 'p99', 'max'] as const;
+
+const numeric = (heading: string) => ({ heading, isNumeric: true });
+const percent = (fraction: number): string => `${(100 * fraction).toFixed(3)}%`;
+const figure = (value: number): string =>
+  Math.abs(value) >= 1000 ? Math.round(value).toLocaleString('en-US') : `${Number(value.toPrecision(3))}`;
+const spreadCells = (spread: Spread): string[] => STATISTICS.map((key) => figure(spread[key]));
+
+function driveLines(profile: DrivesProfile): string[] {
+  const row = (name: string, { drives, driveDays, failures, annualFailureRate, interval }: FailureRate) => [
+    name || '(blank)',
+    ...[drives, driveDays, failures].map(formatCount),
+    ...[annualFailureRate, ...interval].map(percent),
+  ];
+  const level = `${Number((100 * profile.confidence).toPrecision(6))}%`;
+  const headings = ['drives', 'drive-days', 'failures', 'a year', `${level} from`, 'to'];
+  const rows = [row('all drives', profile), ...profile.groups.map((group) => row(group.name, group))];
+  return formatTable([{ heading: '' }, ...headings.map(numeric)], rows);
+}
+
+function bars({ counts, from, to }: Histogram): string {
+  const most = Math.max(...counts);
+  const shape = counts.map((count) =>
+    count === 0 ? '·' : BARS[Math.ceil((BARS.length * count) / most) - 1],
+  );
+  return `${shape.join('')} ${figure(from)} to ${figure(to)}`;
+}
+
+function groupLines({ name, groups, acrossGroups }: Metric): string[] {
+  if (!groups || !acrossGroups) return [];
+  const rows = [
+    ...groups.map((group) => [group.name || '(blank)', formatCount(group.count), ...spreadCells(group)]),
+    ...Object.entries(acrossGroups).map(([key, spread]) => [
+      `the groups' ${key}`,
+      formatCount(spread.count),
+      ...spreadCells(spread),
+    ]),
+  ];
+  return ['', ...formatTable([{ heading: name }, ...['values', ...STATISTICS].map(numeric)], rows)];
+}
+
+function utilisationLines({ metrics }: UtilisationProfile): string[] {
+  const rows = metrics.map((metric) => [
+    metric.unit === null || metric.name.includes(metric.unit)
+      ? metric.name
+      : `${metric.name} [${metric.unit}]`,
+    formatCount(metric.count),
+    ...spreadCells(metric),
+    bars(metric.histogram),
+  ]);
+  const columns = [{ heading: '' }, ...['values', ...STATISTICS].map(numeric), { heading: 'distribution' }];
+  return [...formatTable(columns, rows), ...metrics.flatMap(groupLines)];
+}
+
+export function formatFleet(profile: FleetProfile): string[] {
+  const basis = profile.basis === 'generated' ? 'Generated' : 'Measured';
+  const [title, lines] =
+    profile.kind === 'drives'
+      ? ['annual failure rates, with exact Poisson intervals', driveLines(profile)]
+      : [`utilisation over ${formatCount(profile.rows)} rows`, utilisationLines(profile)];
+  return [`${basis}: ${title}.`, '', ...lines, ...profile.notes.flatMap((note) => ['', printable(note)])];
+}
+
+export function formatGeneratedFleet(fleet: GeneratedFleet): string[] {
+  const { clusters, seed } = fleet;
+  const nodes = clusters.reduce((sum, cluster) => sum + cluster.nodes, 0);
+  const vms = clusters.reduce((sum, cluster) => sum + cluster.vms.length, 0);
+  const rows = compareWithPublished(fleet).map(({ statistic, published, generated }) => [
+    statistic,
+    figure(published),
+    generated === null ? '-' : figure(generated),
+  ]);
+  return [
+    `Generated with seed ${seed}, not measured: ${formatCount(clusters.length)} clusters, ${formatCount(nodes)} nodes, ${formatCount(vms)} VMs.`,
+    '',
+    ...formatTable([{ heading: '' }, ...['published', 'generated'].map(numeric)], rows),
+  ];
+}
