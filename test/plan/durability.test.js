@@ -136,7 +136,7 @@ test("parts add up at table 5's rates", () => {
 
 test('bits are not bytes', () => {
   const seconds = (rebuild) => planDurability({ ...SIX, rebuild }).rebuildSeconds;
-  expect(['40Mbps', '40 Mbit/s', '40 Mb/s', '5 MB/s', '40 MB/s'].map(seconds)).toEqual([
+  expect(['40mbps', '40 Mbit/s', '40 Mb/s', '5 MB/s', '40 MB/s'].map(seconds)).toEqual([
     160_000, 160_000, 160_000, 160_000, 20_000,
   ]);
 });
@@ -147,6 +147,7 @@ test.each([
   [{ data: '0 TB' }, /^data: .*above zero/],
   [{ rebuild: '40' }, /^rebuild: give its unit, as in 40Mbps \(bits\) or 40MB\/s \(bytes\)/],
   [{ rebuild: '40 MBps' }, /^rebuild: expected a rate in bits/],
+  [{ rebuild: '40 mb/s' }, /case matters/],
   [{ rebuild: '40M/s' }, /^rebuild: expected a rate in bits/],
   [{ rebuild: '40 B/s' }, /^rebuild: .*more than a year/],
   [{ nodes: 1 }, /^nodes: expected a whole number from 2/],
@@ -176,6 +177,13 @@ describe('a table of clusters', () => {
     const kept = clusters.reduce((product, cluster) => product * (1 - cluster.lossProbability), 1);
     expect(errorOf(lossProbability, 1 - kept)).toBeLessThan(1e-9);
     expect(generated).toBe(false);
+  });
+
+  test('amounts with units settle each other, under any brackets', async () => {
+    const { clusters } = await plan('nodes;data;rebuild（Mbps）\n6;1,500 GB;40\n6;4.5 TB;40\n', {
+      failureRate: 0.02,
+    });
+    expect(clusters.map(({ dataBytes }) => dataBytes)).toEqual([1.5e12, 4.5e12]);
   });
 
   test('as a spreadsheet saves it', async () => {

@@ -58,10 +58,18 @@ function dataBytesOf(value: unknown): number {
 function rebuildRateOf(value: unknown): number {
   if (isBare(value))
     throw refusal(['rebuild'], `give its unit, as in ${value}Mbps (bits) or ${value}MB/s (bytes)`);
-  const text = typeof value === 'string' ? value.trim().replace(/b(it)?\/s$/, 'bps') : '';
+  // "mbps" can only mean bits, but "MBPS" and "mb/s" may mean bytes.
+  const typed = typeof value === 'string' ? value.trim() : '';
+  const text = typed
+    .replace(/[mg]bps$/, (unit) => `${unit[0].toUpperCase()}bps`)
+    .replace(/b(it)?\/s$/, 'bps');
   if (/^[\d.e+-]+\s*([kKMG]bps|(k|[KMGT]i?)?B\/(s|min|h))$/.test(text))
     return positive(parseRate, text, ['rebuild']);
-  throw invalid(['rebuild'], 'a rate in bits, such as "40 Mbps", or in bytes, such as "5 MB/s"', value);
+  throw invalid(
+    ['rebuild'],
+    'a rate in bits, such as "40 Mbps", or in bytes, such as "5 MB/s" (case matters)',
+    value,
+  );
 }
 
 function failureRateOf(value: unknown): number {

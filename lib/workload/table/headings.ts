@@ -8,7 +8,7 @@ export interface Wanted {
   readonly aliases?: Record<string, readonly string[]>;
 }
 
-const UNIT = /(?<=.)(?:\(([^()]*)\)|\[([^[\]]*)\])$/s;
+const UNIT = /(?<=.)(?:[(（]([^()（）]*)[)）]|\[([^[\]]*)\])$/s;
 const MAX_LISTED_HEADINGS = 30;
 
 export function unitIn(heading: string): string | undefined {

@@ -9,6 +9,8 @@ const TWO_WAYS = /^[-+]?[1-9]\d{0,2}[.,]\d{3}$/;
 const UNGROUPED = /^[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?$/i;
 /** In threes, or in the twos of lakhs and crores. */
 const GROUPED = /^[-+]?[1-9](?:\d{0,2}([,.'’\s])(?:\d{3}\1)*|\d?,(?:\d\d,)+)\d{3}(?:([.,])\d+)?$/;
+/** `4,5 TB` shows its decimal mark as well as `4,5` does. */
+const SIZE_OR_RATE = /\s*[kKMGT]i?(B|B\/s|bps)$/;
 
 /** The text with a plain minus, and without its percent sign. */
 export function bareNumber(text: string): string {
@@ -86,7 +88,10 @@ export class DecimalMarks {
     for (let row = 0; row < cells.rowCount && evidence !== 'both'; row++) {
       const plain = cells.plainNumber(row, column);
       const isDecimal = plain % 1 > 0;
-      evidence = joined(evidence, isDecimal ? '.' : markIn(bareNumber(cells.text(row, column))));
+      evidence = joined(
+        evidence,
+        isDecimal ? '.' : markIn(bareNumber(cells.text(row, column).replace(SIZE_OR_RATE, ''))),
+      );
     }
     columns.set(column, evidence);
     return evidence;
