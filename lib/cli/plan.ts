@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import { addGrowth } from './plan/growth.ts';
 import { addDurability } from './plan/durability.ts';
 import { addFleet } from './plan/fleet.ts';
+import { addGrowth } from './plan/growth.ts';
 import { addLifetime } from './plan/lifetime.ts';
 import { addNvm } from './plan/nvm.ts';
 

@@ -7,13 +7,13 @@ export {
   scheduleJobs,
 } from '../deadline/schedule.ts';
 export type { Sla } from '../nvm/sla.ts';
-export type { GrowthOptions } from './growth/options.ts';
-export { type GrowthPlan, planGrowth } from './growth/plan.ts';
 export { type ClustersDurability, planClustersDurability } from './durability/clusters.ts';
 export { type Durability, planDurability } from './durability/durability.ts';
 export type { DurabilityOptions } from './durability/options.ts';
 export { type FleetOptions, type FleetProfile, planFleet } from './fleet/fleet.ts';
 export { type GeneratedFleet, type GenerateFleetOptions, generateFleet } from './fleet/generate.ts';
+export type { GrowthOptions } from './growth/options.ts';
+export { type GrowthPlan, planGrowth } from './growth/plan.ts';
 export { type LifetimeOptions, planLifetime } from './nvm/lifetime.ts';
 export { type Achieved, slaPenalty } from './nvm/penalty.ts';
 export { type NvmMix, type NvmPlan, type NvmPlanOptions, planNvm } from './nvm/sweep.ts';

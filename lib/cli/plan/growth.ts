@@ -4,9 +4,9 @@ import { generatedCsv, MAX_GENERATED_READINGS } from '../../plan/growth/generate
 import { MAX_READINGS } from '../../plan/growth/history.ts';
 import { type GrowthOptions, settingsOf } from '../../plan/growth/options.ts';
 import { planGrowth } from '../../plan/growth/plan.ts';
+import { formatGrowthPlan } from '../../report/growth-report.ts';
 import { ProgressLine } from '../../report/progress.ts';
 import { anyNumber, commaList, print, wholeNumber, withFlagNames } from '../flags.ts';
-import { formatGrowthPlan } from './growth-report.ts';
 
 interface Flags extends Omit<GrowthOptions, 'history' | 'generate'> {
   readonly generate?: true;

@@ -1,7 +1,7 @@
 // A growth plan as tables for the terminal.
-import type { GrowthPlan } from '../../plan/growth/plan.ts';
-import { formatCount, formatPercent } from '../../report/format.ts';
-import { type Column, formatTable } from '../../report/table.ts';
+import type { GrowthPlan } from '../plan/growth/plan.ts';
+import { formatCount, formatPercent } from './format.ts';
+import { type Column, formatTable } from './table.ts';
 
 const numeric = (...headings: string[]): Column[] =>
   headings.map((heading) => ({ heading, isNumeric: true }));
