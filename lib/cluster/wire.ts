@@ -5,7 +5,7 @@
 import { MAX_MEMBERS } from './link.ts';
 
 export const WIRE_VERSION = 1;
-export const MAX_MESSAGE_CHARS = 32 * 2 ** 20;
+const MAX_MESSAGE_CHARS = 32 * 2 ** 20;
 /** Busy tenants past this many on one member go unreported, and keep an even share of their bounds. */
 export const MAX_REPORTED_TENANTS = 20_000;
 

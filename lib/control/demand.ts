@@ -25,7 +25,7 @@ export interface Sample {
  * Pulsar's equation 6, d = u + max(b, q·u/o), in requests a second. By Little's law u/o is one over
  * the latency, which unlike u/o is still known for a flow that is fully throttled.
  */
-export function wantedRate(sample: Sample): number {
+function wantedRate(sample: Sample): number {
   const { usedRate, backloggedShare, refusedRate } = sample;
   let closedLoopRate = 0;
   if (sample.meanQueued > 0) {

@@ -62,7 +62,7 @@ export interface PlaneOptions {
   readonly maxDefaultTenants?: number | undefined;
 }
 
-export const PLANE_KEYS = [
+const PLANE_KEYS = [
   'resources',
   'tenants',
   'defaultTenant',

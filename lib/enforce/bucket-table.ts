@@ -31,7 +31,7 @@ export interface Links {
   readonly limit: number;
 }
 
-export const NO_LINKS: Links = { reserve: NO_LANE, pool: NO_LANE, limit: NO_LANE };
+const NO_LINKS: Links = { reserve: NO_LANE, pool: NO_LANE, limit: NO_LANE };
 
 /** Native lanes on one clock, with the alarms that wake their waiters. */
 export class BucketTable {

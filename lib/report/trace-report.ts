@@ -1,5 +1,5 @@
+import { PAGE_BYTES } from '../device/aligned.ts';
 import type { TraceSummary } from '../workload/summary.ts';
-import { PAGE_BYTES } from '../workload/trace/limits.ts';
 import { formatBytes, formatCount, formatPercent, formatScaled, formatSpan } from './format.ts';
 import { formatTable } from './table.ts';
 

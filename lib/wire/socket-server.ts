@@ -12,7 +12,7 @@ export interface Listener {
   close(): Promise<void>;
 }
 
-export const MAX_CONNECTIONS = 1024;
+const MAX_CONNECTIONS = 1024;
 
 /** A killed server leaves its socket behind. Nothing else is ever removed. */
 async function removeDeadSocket(path: string): Promise<void> {

@@ -1,7 +1,7 @@
 // A trace as the 4 KiB pages that it touches.
 import { endianness } from 'node:os';
+import { PAGE_BYTES } from '../device/aligned.ts';
 import { BATCH_REQUESTS, type Batch } from './trace/batch.ts';
-import { PAGE_BYTES } from './trace/limits.ts';
 import type { TraceOptions } from './trace/options.ts';
 import { readBatches } from './trace/reader.ts';
 

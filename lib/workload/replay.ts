@@ -1,6 +1,6 @@
+import { PAGE_BYTES } from '../device/aligned.ts';
 import { type IoRequest, MAX_WORKLOAD_REQUEST_BYTES, type Source } from './sources.ts';
 import { RECORD, RECORD_DOUBLES, type Spool } from './spool.ts';
-import { PAGE_BYTES } from './trace/limits.ts';
 import { traceFault } from './trace/row.ts';
 
 const WINDOW_RECORDS = 512;

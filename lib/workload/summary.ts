@@ -1,7 +1,7 @@
+import { PAGE_BYTES } from '../device/aligned.ts';
 import { PageKeys } from './page-refs.ts';
 import { PageSet } from './page-set.ts';
 import { Batch, READ } from './trace/batch.ts';
-import { PAGE_BYTES } from './trace/limits.ts';
 import type { TraceOptions } from './trace/options.ts';
 import { readBatches } from './trace/reader.ts';
 

@@ -31,7 +31,7 @@ export interface Durability extends Loss {
   readonly exact: Loss;
 }
 
-export function ninesOf(lossProbability: number): number {
+function ninesOf(lossProbability: number): number {
   return Math.abs(Math.log10(lossProbability));
 }
 

@@ -1,5 +1,7 @@
 // What the headings of a table say about its columns.
-import { PAGE_BYTES, SECTOR_BYTES } from './limits.ts';
+
+import { PAGE_BYTES } from '../../device/aligned.ts';
+import { SECTOR_BYTES } from './limits.ts';
 import { SIZE_UNITS, TIME_UNITS } from './options.ts';
 import { headingKey, type Ops, opsOf, type Role } from './table.ts';
 import { NS_IN } from './timestamps.ts';

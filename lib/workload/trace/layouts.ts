@@ -1,5 +1,7 @@
 // The published formats that are tables.
-import { PAGE_BYTES, SECTOR_BYTES } from './limits.ts';
+
+import { PAGE_BYTES } from '../../device/aligned.ts';
+import { SECTOR_BYTES } from './limits.ts';
 import { looksNumeric } from './numbers.ts';
 import { OP_WORDS, type Ops, opsOf, type Role } from './table.ts';
 import { NS_IN } from './timestamps.ts';

@@ -1,4 +1,3 @@
-export const PAGE_BYTES = 4096;
 export const SECTOR_BYTES = 512;
 
 export const MAX_LINE_BYTES = 16 * 1024;

@@ -1,9 +1,10 @@
 // Works out any table's columns, from a column map and from what its header plainly says.
 import { describe } from '../../base/errors.ts';
 import { hint } from '../../base/fields.ts';
+import { PAGE_BYTES } from '../../device/aligned.ts';
 import { READ, WRITE } from './batch.ts';
 import { meaningOf } from './headings.ts';
-import { PAGE_BYTES, SECTOR_BYTES } from './limits.ts';
+import { SECTOR_BYTES } from './limits.ts';
 import { type ColumnMap, SIZE_UNITS, TIME_UNITS } from './options.ts';
 import { traceFault } from './row.ts';
 import { commonest, type SampleLine } from './sample.ts';

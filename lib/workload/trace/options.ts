@@ -1,8 +1,9 @@
 import { describe, type FieldPath, invalid, refusal } from '../../base/errors.ts';
 import { hint, objectOf, textOf } from '../../base/fields.ts';
 import { parseBytes } from '../../base/units.ts';
+import { PAGE_BYTES } from '../../device/aligned.ts';
 import { LAYOUT_NAMES } from './layouts.ts';
-import { PAGE_BYTES, SECTOR_BYTES } from './limits.ts';
+import { SECTOR_BYTES } from './limits.ts';
 import { headingKey, opKey, ROLES, type Role } from './table.ts';
 import { NS_IN } from './timestamps.ts';
 

@@ -1,6 +1,6 @@
 import { describe } from '../../base/errors.ts';
+import { PAGE_BYTES } from '../../device/aligned.ts';
 import type { Batch } from './batch.ts';
-import { PAGE_BYTES } from './limits.ts';
 import { wholeIn } from './numbers.ts';
 import { Parser } from './parser.ts';
 import type { Row } from './row.ts';

@@ -14,7 +14,7 @@ const ZERO = 0x30;
 const UNIX_SECONDS = [1e9, 4e9];
 const WINDOWS_SECONDS = [1.26e10, 1.56e10];
 
-export function looksLikeDate(text: string): boolean {
+function looksLikeDate(text: string): boolean {
   return DATE.test(text);
 }
 
