@@ -4,6 +4,7 @@ import { addFleet } from './plan/fleet.ts';
 import { addGrowth } from './plan/growth.ts';
 import { addLifetime } from './plan/lifetime.ts';
 import { addNvm } from './plan/nvm.ts';
+import { addPlacement } from './plan/placement.ts';
 
 export function addCommand(program: Command): void {
   const plan = program
@@ -15,4 +16,5 @@ export function addCommand(program: Command): void {
   addLifetime(plan);
   addNvm(plan);
   addGrowth(plan);
+  addPlacement(plan);
 }

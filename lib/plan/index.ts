@@ -17,3 +17,4 @@ export { type GrowthPlan, planGrowth } from './growth/plan.ts';
 export { type LifetimeOptions, planLifetime } from './nvm/lifetime.ts';
 export { type Achieved, slaPenalty } from './nvm/penalty.ts';
 export { type NvmMix, type NvmPlan, type NvmPlanOptions, planNvm } from './nvm/sweep.ts';
+export { type PlacementOptions, type PlacementPlan, planPlacement } from './placement/plan.ts';

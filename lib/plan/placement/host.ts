@@ -1,0 +1,119 @@
+// One server: the parts on it, the room that is left, and the penalty that they earn together.
+import { penaltyOf } from '../../nvm/sla.ts';
+import { type Stretch, stretchAt } from './latency.ts';
+import { type Model, RATIOS } from './model.ts';
+import type { Part } from './tenant.ts';
+
+const MAX_GUESTS = 128;
+const SECONDS_PER_HOUR = 3600;
+
+export interface Guest {
+  readonly part: Part;
+  readonly step: number;
+}
+
+/** Equation 1 for an hour. A part answers for its share of the workload. */
+export function penaltyPerHour(part: Part, step: number, stretch: Stretch): number {
+  const { requests, sla } = part;
+  const count = SECONDS_PER_HOUR * part.workload.requestsPerSecond;
+  if (count === 0) return 0;
+  const late = count * requests.lateShare(step, stretch, 1000 * sla.p95Ms);
+  return part.share * penaltyOf(sla, requests.meanUs(step, stretch) / 1000, count, late);
+}
+
+export class Host {
+  readonly model: Model;
+  guests: readonly Guest[] = [];
+  freeMilliCores = 0;
+  freeFastBytes = 0;
+  freeSlowBytes = 0;
+  networkLoad = 0;
+  memoryLoad = 0;
+  penaltyPerHour = 0;
+
+  constructor(model: Model, guests: readonly Guest[] = []) {
+    this.model = model;
+    this.hold(guests);
+  }
+
+  get costPerHour(): number {
+    return this.guests.length === 0 ? 0 : this.model.serverPerHour + this.penaltyPerHour;
+  }
+
+  get isWithinCapacity(): boolean {
+    return this.freeMilliCores >= 0 && this.freeFastBytes >= 0 && this.freeSlowBytes >= 0;
+  }
+
+  get stretch(): Stretch {
+    return stretchAt(this.networkLoad, this.memoryLoad);
+  }
+
+  /** Sums everything afresh, so that going back to earlier guests restores the earlier figures exactly. */
+  hold(guests: readonly Guest[]): void {
+    this.guests = guests;
+    this.freeMilliCores = this.model.milliCores;
+    this.freeFastBytes = this.model.fastBytes;
+    this.freeSlowBytes = this.model.slowBytes;
+    this.networkLoad = this.memoryLoad = this.penaltyPerHour = 0;
+    for (const { part, step } of guests) {
+      this.freeMilliCores -= part.milliCores;
+      this.freeFastBytes -= part.fastBytes[step];
+      this.freeSlowBytes -= part.dataBytes - part.fastBytes[step];
+      this.networkLoad += part.networkLoad;
+      this.memoryLoad += part.memoryLoads[step];
+    }
+    const { stretch } = this;
+    for (const { part, step } of guests) this.penaltyPerHour += penaltyPerHour(part, step, stretch);
+  }
+
+  add(guest: Guest): void {
+    this.hold([...this.guests, guest]);
+  }
+
+  remove(part: Part): void {
+    this.hold(this.guests.filter((guest) => guest.part !== part));
+  }
+
+  /** Whether the part could come if the tiers were shared out to suit it. A workload's parts stay apart. */
+  couldTake(part: Part): boolean {
+    return (
+      part.milliCores <= this.freeMilliCores &&
+      part.dataBytes <= this.freeFastBytes + this.freeSlowBytes &&
+      this.guests.length < MAX_GUESTS &&
+      (part.role === 'whole' || this.guests.every((guest) => guest.part.workload !== part.workload))
+    );
+  }
+
+  hasMemoryFor(part: Part, step: number): boolean {
+    const fastBytes = part.fastBytes[step];
+    return fastBytes <= this.freeFastBytes && part.dataBytes - fastBytes <= this.freeSlowBytes;
+  }
+
+  /** The step nearest to the part's first at which it fits. */
+  stepFor(part: Part): number | undefined {
+    if (!this.couldTake(part)) return undefined;
+    const direction = part.fastBytes[part.firstStep] > this.freeFastBytes ? -1 : 1;
+    for (let step = part.firstStep; step >= 0 && step < RATIOS.length; step += direction)
+      if (this.hasMemoryFor(part, step)) return step;
+    return undefined;
+  }
+
+  /** The paper's R_over, with each resource weighted by one over a server's amount of it. */
+  get room(): number {
+    const { milliCores, fastBytes, slowBytes } = this.model;
+    return (
+      this.freeMilliCores / milliCores +
+      this.freeFastBytes / fastBytes +
+      this.freeSlowBytes / (slowBytes || 1)
+    );
+  }
+
+  /** What the part would add to the cost, its harm to the others included. Counting stops once `limit` is passed. */
+  addedPerHour(part: Part, step: number, limit: number): number {
+    const stretch = stretchAt(this.networkLoad + part.networkLoad, this.memoryLoad + part.memoryLoads[step]);
+    let added = this.model.serverPerHour + penaltyPerHour(part, step, stretch) - this.costPerHour;
+    for (let i = 0; i < this.guests.length && added <= limit; i++)
+      added += penaltyPerHour(this.guests[i].part, this.guests[i].step, stretch);
+    return added;
+  }
+}

@@ -1,0 +1,112 @@
+// A profile's latency under contention. Unloaded, it is that of ../nvm/server.ts. The network and the
+// memory's channels are each shared evenly among the requests in them, so at a load of u a request
+// finds 1 - u of the bandwidth, and its time there stretches by 1 / (1 - u).
+import { REPLICAS } from '../nvm/server.ts';
+import type { Model } from './model.ts';
+import { QUANTILES, type Signature, type WorkloadProfile } from './profiler.ts';
+
+/** Past this load the stretch follows its tangent, so that an overload has a price that is steep but finite. */
+export const KNEE_LOAD = 0.95;
+const BISECTIONS = 32;
+
+export interface Stretch {
+  readonly network: number;
+  readonly memory: number;
+}
+
+function stretchOf(load: number): number {
+  const stretch = 1 / (1 - Math.min(load, KNEE_LOAD));
+  return stretch + Math.max(load - KNEE_LOAD, 0) * stretch * stretch;
+}
+
+export function stretchAt(networkLoad: number, memoryLoad: number): Stretch {
+  return { network: stretchOf(networkLoad), memory: stretchOf(memoryLoad) };
+}
+
+function shareAbove(quantiles: readonly number[], value: number): number {
+  let [low, high] = [0, QUANTILES - 1];
+  if (value >= quantiles[high]) return 0;
+  if (value < quantiles[low]) return 1;
+  while (high - low > 1) {
+    const middle = (low + high) >> 1;
+    if (quantiles[middle] <= value) low = middle;
+    else high = middle;
+  }
+  return 1 - (low + (value - quantiles[low]) / (quantiles[high] - quantiles[low])) / (QUANTILES - 1);
+}
+
+/** The least time that at most 5% of requests pass. */
+export function p95From(meanUs: number, lateShare: (limitUs: number) => number): number {
+  // By Markov's inequality it is within 20 means; the rest allows for the interpolated tail.
+  let [low, high] = [0, 64 * meanUs];
+  for (let i = 0; i < BISECTIONS; i++) {
+    const middle = (low + high) / 2;
+    if (lateShare(middle) > 0.05 + 1e-12) low = middle;
+    else high = middle;
+  }
+  return high;
+}
+
+/** One workload's requests, to memory on its own server or on another. */
+export class Requests {
+  /** The mean time for which one occupies the network. */
+  readonly networkUs: number;
+  /** The part of that which carries a value to or from remote memory. */
+  readonly remoteUs: number;
+  private readonly profile: WorkloadProfile;
+  private readonly reads: number;
+  private readonly softwareUs: number;
+  private readonly readFixedUs: number;
+  private readonly writeFixedUs: number;
+  private readonly writeWireUs: number;
+
+  constructor(
+    { sizeBytes, reads }: Signature,
+    profile: WorkloadProfile,
+    { network, softwareUs }: Model,
+    isRemote: boolean,
+  ) {
+    const usPerByte = 1e6 / network.bytesPerSecond;
+    this.profile = profile;
+    this.reads = reads;
+    this.softwareUs = softwareUs;
+    this.remoteUs = isRemote ? sizeBytes * usPerByte : 0;
+    this.readFixedUs = softwareUs + (isRemote ? network.roundTripUs : 0);
+    this.writeFixedUs = this.readFixedUs + softwareUs + network.roundTripUs;
+    this.writeWireUs = this.remoteUs + REPLICAS * (sizeBytes + profile.logOverheadBytes) * usPerByte;
+    this.networkUs = reads * this.remoteUs + (1 - reads) * this.writeWireUs;
+  }
+
+  /** A server holds as many replicas as it has elsewhere, so it makes each write three times. */
+  channelUs(step: number): number {
+    const { loadUs, storeUs } = this.profile.steps[step];
+    return loadUs + (1 - this.reads) * (1 + REPLICAS) * storeUs;
+  }
+
+  coreUs(step: number): number {
+    const { read, write } = this.profile.steps[step];
+    const { reads, softwareUs } = this;
+    return reads * (softwareUs + read.meanUs) + (1 - reads) * (1 + REPLICAS) * (softwareUs + write.meanUs);
+  }
+
+  meanUs(step: number, { network, memory }: Stretch): number {
+    const { read, write } = this.profile.steps[step];
+    const readUs = this.readFixedUs + read.meanUs * memory;
+    const writeUs = this.writeFixedUs + 2 * write.meanUs * memory;
+    return this.reads * readUs + (1 - this.reads) * writeUs + this.networkUs * network;
+  }
+
+  lateShare(step: number, { network, memory }: Stretch, limitUs: number): number {
+    const { read, write } = this.profile.steps[step];
+    const readLeftUs = limitUs - this.readFixedUs - this.remoteUs * network;
+    const writeLeftUs = limitUs - this.writeFixedUs - this.writeWireUs * network;
+    return (
+      this.reads * shareAbove(read.quantilesUs, readLeftUs / memory) +
+      (1 - this.reads) * shareAbove(write.quantilesUs, writeLeftUs / memory / 2)
+    );
+  }
+
+  p95Us(step: number, stretch: Stretch): number {
+    return p95From(this.meanUs(step, stretch), (limitUs) => this.lateShare(step, stretch, limitUs));
+  }
+}

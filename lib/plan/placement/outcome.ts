@@ -1,0 +1,153 @@
+// A pool as plain data.
+import { LINE_BYTES } from '../../nvm/profiles.ts';
+import { type Guest, type Host, penaltyPerHour } from './host.ts';
+import { p95From, stretchAt } from './latency.ts';
+import { type Model, RATIOS } from './model.ts';
+import type { Pool } from './pool.ts';
+import type { Part, Tenant } from './tenant.ts';
+
+/** Dollars an hour. */
+export interface Cost {
+  servers: number;
+  refused: number;
+  /** Workloads that pay a penalty. */
+  penalised: number;
+  serversPerHour: number;
+  penaltyPerHour: number;
+  refusalsPerHour: number;
+  costPerHour: number;
+}
+
+interface Reserved {
+  cores: number;
+  fastBytes: number;
+  slowBytes: number;
+}
+
+export interface PlacedWorkload {
+  id: string;
+  /** A target that it does not have is null. */
+  sla: { meanUs: number | null; p95Us: number | null; isOffered: boolean };
+  /** Why it was not admitted, in which case it has no parts and no latency. */
+  refusal: string | null;
+  parts: (Reserved & { server: number; role: Part['role']; share: number; fastRatio: number })[];
+  meanUs: number | null;
+  p95Us: number | null;
+  penaltyPerHour: number;
+}
+
+export interface Layout {
+  /** Those that run, numbered from 1. A load is a part of the bandwidth. */
+  servers: (Reserved & { server: number; networkLoad: number; memoryLoad: number; penaltyPerHour: number })[];
+  workloads: PlacedWorkload[];
+}
+
+export interface ProfilePoint {
+  fastRatio: number;
+  /** What other traffic leaves free. */
+  networkBytesPerSecond: number;
+  memoryBytesPerSecond: number;
+  meanUs: number;
+  p95Us: number;
+}
+
+/** The paper's levels: 10 to 40 Gbps of 40, and 8 to 48 GB/s of 48. */
+const FREE_NETWORK = [0.25, 0.5, 0.75, 1];
+const FREE_MEMORY = [1 / 6, 0.25, 0.5, 1];
+
+const runningIn = (pool: Pool): Host[] => pool.hosts.filter((host) => host.guests.length > 0);
+const targetUs = (ms: number): number | null =>
+  Number.isFinite(ms) ? Number((1000 * ms).toPrecision(15)) : null;
+
+export function costOf(pool: Pool, tenants: readonly Tenant[]): Cost {
+  const running = runningIn(pool);
+  const paying = running.flatMap(({ guests, stretch }) =>
+    guests.filter(({ part, step }) => penaltyPerHour(part, step, stretch) > 0),
+  );
+  return {
+    servers: running.length,
+    refused: tenants.filter((tenant) => tenant.problem !== undefined).length + pool.refused.size,
+    penalised: new Set(paying.map(({ part }) => part.workload)).size,
+    serversPerHour: running.length * pool.model.serverPerHour,
+    penaltyPerHour: running.reduce((sum, host) => sum + host.penaltyPerHour, 0),
+    refusalsPerHour: pool.refusalsPerHour,
+    costPerHour: pool.costPerHour,
+  };
+}
+
+type Seat = Guest & { server: number; stretch: Host['stretch'] };
+
+function workloadOf({ workload, sla, problem }: Tenant, seats: readonly Seat[]): PlacedWorkload {
+  const mixed = (of: (seat: Seat) => number): number =>
+    seats.reduce((sum, seat) => sum + seat.part.share * of(seat), 0);
+  const meanUs = mixed(({ part, step, stretch }) => part.requests.meanUs(step, stretch));
+  const lateShare = (limitUs: number): number =>
+    mixed(({ part, step, stretch }) => part.requests.lateShare(step, stretch, limitUs));
+  const isPlaced = seats.length > 0;
+  return {
+    id: workload.id,
+    sla: {
+      meanUs: targetUs(sla.meanMs),
+      p95Us: targetUs(sla.p95Ms),
+      isOffered: workload.meanUs === undefined && workload.p95Us === undefined,
+    },
+    refusal: isPlaced ? null : (problem ?? 'the pool has no room for it'),
+    parts: seats.map(({ part, step, server }) => ({
+      server,
+      role: part.role,
+      share: part.share,
+      fastRatio: RATIOS[step],
+      cores: part.milliCores / 1000,
+      fastBytes: part.fastBytes[step],
+      slowBytes: part.dataBytes - part.fastBytes[step],
+    })),
+    meanUs: isPlaced ? meanUs : null,
+    p95Us: isPlaced ? p95From(meanUs, lateShare) : null,
+    penaltyPerHour: seats.reduce(
+      (sum, { part, step, stretch }) => sum + penaltyPerHour(part, step, stretch),
+      0,
+    ),
+  };
+}
+
+export function layoutOf(pool: Pool, tenants: readonly Tenant[]): Layout {
+  const { model } = pool;
+  const running = runningIn(pool);
+  const seats = new Map<Part, Seat>();
+  for (const [i, { guests, stretch }] of running.entries())
+    for (const { part, step } of guests) seats.set(part, { part, step, server: i + 1, stretch });
+  return {
+    servers: running.map((host, i) => ({
+      server: i + 1,
+      cores: (model.milliCores - host.freeMilliCores) / 1000,
+      fastBytes: model.fastBytes - host.freeFastBytes,
+      slowBytes: model.slowBytes - host.freeSlowBytes,
+      networkLoad: host.networkLoad,
+      memoryLoad: host.memoryLoad,
+      penaltyPerHour: host.penaltyPerHour,
+    })),
+    workloads: tenants.map((tenant) =>
+      workloadOf(
+        tenant,
+        tenant.parts.flatMap((part) => seats.get(part) ?? []),
+      ),
+    ),
+  };
+}
+
+export function profilePoints({ requests }: Tenant, { network, fast }: Model): ProfilePoint[] {
+  return RATIOS.flatMap((fastRatio, step) =>
+    FREE_NETWORK.flatMap((freeNetwork) =>
+      FREE_MEMORY.map((freeMemory) => {
+        const stretch = stretchAt(1 - freeNetwork, 1 - freeMemory);
+        return {
+          fastRatio,
+          networkBytesPerSecond: freeNetwork * network.bytesPerSecond,
+          memoryBytesPerSecond: (freeMemory * LINE_BYTES * 1e12) / fast.linePs,
+          meanUs: requests.meanUs(step, stretch),
+          p95Us: requests.p95Us(step, stretch),
+        };
+      }),
+    ),
+  );
+}

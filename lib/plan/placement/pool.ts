@@ -1,0 +1,81 @@
+// The servers that a policy chooses among, and admission to them.
+import { type Guest, Host } from './host.ts';
+import type { Model } from './model.ts';
+import type { Part, Tenant } from './tenant.ts';
+
+/** A larger pool shows each choice only this many servers, which keeps the time linear. */
+const WINDOW = 256;
+
+/** Puts the part on a server and returns that server, or changes nothing. */
+export type Policy = (pool: Pool, part: Part) => Host | undefined;
+
+export class Pool {
+  readonly model: Model;
+  readonly hosts: Host[];
+  readonly refused = new Set<Tenant>();
+  private readonly limit: number;
+  private readonly offered: number;
+  private cursor = 0;
+
+  /** `offered` servers are on offer from the start, and more up to `limit`. An empty one costs nothing. */
+  constructor(model: Model, limit: number, offered = 0) {
+    this.model = model;
+    this.limit = limit;
+    this.offered = offered;
+    this.hosts = Array.from({ length: offered }, () => new Host(model));
+  }
+
+  get canGrow(): boolean {
+    return this.hosts.length < this.limit;
+  }
+
+  /** A refusal costs the servers that would hold the workload elsewhere, or else refusing would be a way to save. */
+  get refusalsPerHour(): number {
+    let parts = 0;
+    for (const tenant of this.refused) parts += tenant.parts.length;
+    return parts * this.model.serverPerHour;
+  }
+
+  get costPerHour(): number {
+    return this.hosts.reduce((sum, host) => sum + host.costPerHour, this.refusalsPerHour);
+  }
+
+  start(guest: Guest): Host {
+    const host = new Host(this.model, [guest]);
+    this.hosts.push(host);
+    return host;
+  }
+
+  /** All of a small pool. Of a large one, the newest servers, which have most of the room, and others in turn. */
+  window(): readonly Host[] {
+    const { hosts } = this;
+    if (hosts.length <= WINDOW) return hosts;
+    const older = hosts.length - Math.min(Math.max(hosts.length - this.offered, 0), WINDOW / 2);
+    const shown = hosts.slice(older);
+    while (shown.length < WINDOW) shown.push(hosts[this.cursor++ % older]);
+    return shown;
+  }
+
+  /** Lets go of the empty servers, so that they can be started again. */
+  dropEmpty(): void {
+    let kept = 0;
+    for (const host of this.hosts) if (host.guests.length > 0) this.hosts[kept++] = host;
+    this.hosts.length = kept;
+  }
+
+  /** In order of arrival. A workload comes with all of its parts or not at all. */
+  admit(tenants: readonly Tenant[], policy: Policy): this {
+    for (const tenant of tenants) {
+      const homes: Host[] = [];
+      for (const part of tenant.parts) {
+        const host = policy(this, part);
+        if (!host) break;
+        homes.push(host);
+      }
+      if (homes.length === tenant.parts.length) continue;
+      for (const [i, host] of homes.entries()) host.remove(tenant.parts[i]);
+      this.refused.add(tenant);
+    }
+    return this;
+  }
+}

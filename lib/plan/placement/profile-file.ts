@@ -1,0 +1,83 @@
+// The profile cache on disk. A file that is anything else is never written over.
+import { randomUUID } from 'node:crypto';
+import { readFile, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { describe, IsoplaneError, reasonOf, refusal } from '../../base/errors.ts';
+import { isRecord } from '../../base/fields.ts';
+import { RATIOS } from './model.ts';
+import { QUANTILES, type WorkloadProfile } from './profiler.ts';
+
+const FORMAT = 'isoplane placement profiles';
+const VERSION = 1;
+const MAX_FILE_BYTES = 64 * 2 ** 20;
+const FIELD = ['cache'];
+
+const isAmount = (value: unknown): value is number =>
+  typeof value === 'number' && value >= 0 && value <= 1e15;
+
+function isTimes(value: unknown): boolean {
+  if (!isRecord(value) || !isAmount(value.meanUs) || !Array.isArray(value.quantilesUs)) return false;
+  const all = value.quantilesUs;
+  return all.length === QUANTILES && all.every((us, i) => isAmount(us) && us >= (all[i - 1] ?? 0));
+}
+
+function isStep(value: unknown): boolean {
+  return (
+    isRecord(value) &&
+    [value.read, value.write].every(isTimes) &&
+    [value.loadUs, value.storeUs].every(isAmount)
+  );
+}
+
+function isProfile(value: unknown): value is WorkloadProfile {
+  if (!isRecord(value) || !isAmount(value.logOverheadBytes) || !Array.isArray(value.steps)) return false;
+  return value.steps.length === RATIOS.length && value.steps.every(isStep);
+}
+
+/** Undefined if there is no file, and null if it holds no JSON. */
+async function documentIn(path: string): Promise<unknown> {
+  try {
+    const stats = await stat(path);
+    return stats.isFile() && stats.size <= MAX_FILE_BYTES ? JSON.parse(await readFile(path, 'utf8')) : null;
+  } catch (cause) {
+    if (cause instanceof SyntaxError) return null;
+    if ((cause as NodeJS.ErrnoException).code === 'ENOENT') return undefined;
+    throw refusal(FIELD, `cannot read ${path}: ${reasonOf(cause)}`);
+  }
+}
+
+export async function readProfiles(path: string): Promise<Map<string, WorkloadProfile>> {
+  const document = await documentIn(path);
+  const profiles = new Map<string, WorkloadProfile>();
+  if (document === undefined) return profiles;
+  if (!isRecord(document) || document.format !== FORMAT)
+    throw refusal(FIELD, `${path} is not a profile cache, and is left as it is; name another file`);
+  const remedy = 'delete it or name another file';
+  if (document.version !== VERSION) {
+    const problem = `${path} has version ${describe(document.version)}, and this release reads ${VERSION}`;
+    throw new IsoplaneError('UNKNOWN_VERSION', `${problem}; ${remedy}`, { field: FIELD });
+  }
+  const damage = (): IsoplaneError =>
+    new IsoplaneError('DAMAGED', `${path} holds a damaged profile; ${remedy}`, { field: FIELD });
+  if (!isRecord(document.profiles)) throw damage();
+  for (const [key, profile] of Object.entries(document.profiles)) {
+    if (!isProfile(profile)) throw damage();
+    profiles.set(key, profile);
+  }
+  return profiles;
+}
+
+/** Reads the file again first, since profiling takes long enough for it to have changed. */
+export async function addProfiles(path: string, added: ReadonlyMap<string, WorkloadProfile>): Promise<void> {
+  const profiles = Object.fromEntries([...(await readProfiles(path)), ...added]);
+  const text = `${JSON.stringify({ format: FORMAT, version: VERSION, profiles })}\n`;
+  if (text.length > MAX_FILE_BYTES) throw refusal(FIELD, `${path} would pass 64 MiB; name another file`);
+  const target = await realpath(path).catch(() => path);
+  const draft = `${target}.${randomUUID()}.tmp`;
+  try {
+    await writeFile(draft, text, { flag: 'wx' });
+    await rename(draft, target);
+  } catch (cause) {
+    await rm(draft, { force: true }).catch(() => undefined);
+    throw refusal(FIELD, `cannot write ${path}: ${reasonOf(cause)}`);
+  }
+}

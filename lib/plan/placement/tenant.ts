@@ -1,0 +1,169 @@
+// Makes a workload ready to place: its SLA, its first ratio, and parts that each fit a server.
+import type { SlaTerms } from '../../nvm/sla.ts';
+import { KNEE_LOAD, Requests, type Stretch, stretchAt } from './latency.ts';
+import { type Model, RATIOS } from './model.ts';
+import type { WorkloadProfile } from './profiler.ts';
+import { MAX_SHARDS, ringShares } from './ring.ts';
+import type { Workload } from './workloads.ts';
+
+export const SPLITS = ['shard', 'remote'] as const;
+export type Split = (typeof SPLITS)[number];
+
+/** An offered SLA is what a server at this load gives, with this much to spare. */
+const REFERENCE_LOAD = 0.5;
+const OFFER_MARGIN = 1.1;
+
+/** What goes on one server. Lists are by step, and loads are parts of a server's bandwidth. */
+interface Piece {
+  readonly role: 'whole' | 'shard' | 'home' | 'remote';
+  /** Of the workload's data and requests. */
+  readonly share: number;
+  readonly requests: Requests;
+  readonly milliCores: number;
+  readonly dataBytes: number;
+  readonly fastBytes: readonly number[];
+  readonly networkLoad: number;
+  readonly memoryLoads: readonly number[];
+}
+
+export interface Part extends Piece {
+  readonly workload: Workload;
+  readonly sla: SlaTerms;
+  readonly firstStep: number;
+}
+
+export interface Tenant {
+  readonly workload: Workload;
+  readonly requests: Requests;
+  readonly sla: SlaTerms;
+  /** None if no pool could serve it, for the reason in `problem`. */
+  readonly parts: readonly Part[];
+  readonly problem: string | undefined;
+}
+
+interface Subject {
+  readonly workload: Workload;
+  readonly model: Model;
+  readonly local: Requests;
+  readonly remote: Requests;
+}
+
+function pieceOf({ workload, local, remote }: Subject, role: Piece['role'], share: number): Piece {
+  const requests = role === 'remote' ? remote : local;
+  const perUs = workload.requestsPerSecond / 1e6;
+  const coreShare = { whole: 1, shard: share, home: 1, remote: 0 }[role];
+  const dataBytes = Math.ceil(share * workload.dataBytes);
+  // The home's link carries the other end of every remote access.
+  const relayedUs = role === 'home' ? (1 - share) * remote.remoteUs : 0;
+  return {
+    role,
+    share,
+    requests,
+    milliCores: Math.ceil(coreShare * Math.round(1000 * workload.cores)),
+    dataBytes,
+    fastBytes: RATIOS.map((ratio) => Math.round(ratio * dataBytes)),
+    networkLoad: perUs * (share * requests.networkUs + relayedUs),
+    memoryLoads: RATIOS.map((_, step) => perUs * share * requests.channelUs(step)),
+  };
+}
+
+function fitsAlone(piece: Piece, step: number, model: Model): boolean {
+  return (
+    piece.milliCores <= model.milliCores &&
+    piece.fastBytes[step] <= model.fastBytes &&
+    piece.dataBytes - piece.fastBytes[step] <= model.slowBytes &&
+    Math.max(piece.networkLoad, piece.memoryLoads[step]) <= KNEE_LOAD
+  );
+}
+
+function withRemoteMemory(subject: Subject, step: number): Piece[] | undefined {
+  const { model, workload } = subject;
+  const ratio = RATIOS[step];
+  const slowLimitBytes = ratio === 1 ? Number.POSITIVE_INFINITY : model.slowBytes / (1 - ratio);
+  // Two bytes short, since a piece's size is rounded up.
+  const homeShare = (Math.min(model.fastBytes / ratio, slowLimitBytes) - 2) / workload.dataBytes;
+  const donors = Math.ceil((1 - homeShare) / homeShare);
+  if (homeShare >= 1 || donors >= MAX_SHARDS) return undefined;
+  const pieces = [
+    pieceOf(subject, 'home', homeShare),
+    ...Array.from({ length: donors }, () => pieceOf(subject, 'remote', (1 - homeShare) / donors)),
+  ];
+  return pieces.every((piece) => fitsAlone(piece, step, model)) ? pieces : undefined;
+}
+
+function sharded(subject: Subject, step: number): Piece[] | undefined {
+  const fits = (share: number): boolean => fitsAlone(pieceOf(subject, 'shard', share), step, subject.model);
+  for (let count = 2; count <= MAX_SHARDS; count++) {
+    // Even shares are the best case, and need no ring.
+    if (fits(1 / count) && fits(Math.max(...ringShares(count))))
+      return ringShares(count).map((share) => pieceOf(subject, 'shard', share));
+  }
+  return undefined;
+}
+
+/** Remote memory adds no cores or network, so a workload that lacks those is sharded whatever `split` says. */
+function piecesOf(subject: Subject, step: number, split: Split): Piece[] | undefined {
+  const whole = pieceOf(subject, 'whole', 1);
+  if (fitsAlone(whole, step, subject.model)) return [whole];
+  return (split === 'remote' ? withRemoteMemory(subject, step) : undefined) ?? sharded(subject, step);
+}
+
+function referenceOf({ networkLoad, memoryLoads }: Piece, step: number): Stretch {
+  return stretchAt(Math.max(networkLoad, REFERENCE_LOAD), Math.max(memoryLoads[step], REFERENCE_LOAD));
+}
+
+function slaOf({ workload, model }: Subject, pieces: readonly Piece[]): SlaTerms {
+  const isOffered = workload.meanUs === undefined && workload.p95Us === undefined && pieces.length > 0;
+  const step = model.evenStep;
+  const targetMs = (key: 'meanUs' | 'p95Us'): number => {
+    if (!isOffered) return (workload[key] ?? Number.POSITIVE_INFINITY) / 1000;
+    return (
+      (OFFER_MARGIN *
+        Math.max(...pieces.map((piece) => piece.requests[key](step, referenceOf(piece, step))))) /
+      1000
+    );
+  };
+  // Writes wait on other servers, so the provider promises less for them.
+  const weight = (1 + workload.reads) / 2;
+  return {
+    meanMs: targetMs('meanUs'),
+    p95Ms: targetMs('p95Us'),
+    meanPricePerUs: weight * model.meanPricePerUs,
+    latePrice: weight * model.latePrice,
+  };
+}
+
+function meets(piece: Piece, step: number, { meanMs, p95Ms }: SlaTerms): boolean {
+  const stretch = referenceOf(piece, step);
+  return (
+    piece.requests.meanUs(step, stretch) <= 1000 * meanMs &&
+    piece.requests.p95Us(step, stretch) <= 1000 * p95Ms
+  );
+}
+
+export function tenantOf(workload: Workload, profile: WorkloadProfile, model: Model, split: Split): Tenant {
+  const [local, remote] = [false, true].map((isRemote) => new Requests(workload, profile, model, isRemote));
+  const subject = { workload, model, local, remote };
+  const leastCores = (workload.requestsPerSecond * local.coreUs(RATIOS.length - 1)) / 1e6;
+  const evenPieces = piecesOf(subject, model.evenStep, split);
+  const sla = slaOf(subject, evenPieces ?? []);
+  const known = { workload, requests: local, sla };
+  if (leastCores > workload.cores)
+    return {
+      ...known,
+      parts: [],
+      problem: `its rate needs at least ${Math.ceil(100 * leastCores) / 100} cores`,
+    };
+  if (!evenPieces) return { ...known, parts: [], problem: `it needs over ${MAX_SHARDS} servers` };
+  const placedAs = (pieces: readonly Piece[], firstStep: number): Tenant => ({
+    ...known,
+    parts: pieces.map((piece) => ({ ...piece, workload, sla, firstStep })),
+    problem: undefined,
+  });
+  // Below the server's own ratio, fast memory would only lie idle.
+  for (let step = model.evenStep; step < RATIOS.length; step++) {
+    const pieces = step === model.evenStep ? evenPieces : piecesOf(subject, step, split);
+    if (pieces?.every((piece) => meets(piece, step, sla))) return placedAs(pieces, step);
+  }
+  return placedAs(evenPieces, model.evenStep);
+}

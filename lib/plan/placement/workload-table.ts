@@ -1,0 +1,89 @@
+// Reads workloads from a table, whose units may be in the cells or in the headings.
+import { describe, IsoplaneError, refusal } from '../../base/errors.ts';
+import { parseDurationMs, parseSize } from '../../base/units.ts';
+import { numberIn, readsTwoWays } from '../../workload/table/numbers.ts';
+import { readTable, type Table } from '../../workload/table/table.ts';
+import { MAX_WORKLOADS, parseWorkload, type Workload } from './workloads.ts';
+
+const WANTED = { required: ['id', 'cores', 'data', 'rate', 'size', 'reads'], optional: ['mean', 'p95'] };
+const TRAILING_UNIT = /(?<!\p{L})\p{L}[\p{L}/]*$/u;
+const PER_SECOND = /^((1|req|reqs|requests|ops)? ?(\/|per |a )(s|sec|second)|iops|rps|qps|hz)$/i;
+
+const SIZE = { parse: parseSize, units: 'B, kB, MB, GB, TB, KiB, MiB, GiB or TiB' };
+const TIME = { parse: parseDurationMs, units: 'ns, us, ms or s' };
+
+/** A reader of the column's cells, each as a plain number and its unit. */
+function amountsOf(
+  table: Table,
+  column: string,
+  kind: typeof SIZE,
+  bareUnit?: string,
+): (row: number) => string {
+  const columnUnit = table.unitOf(column) ?? bareUnit;
+  let hasCommas: boolean | undefined;
+  const numberBefore = (row: number, digits: string): number => {
+    if (!readsTwoWays(digits)) return numberIn(digits);
+    hasCommas ??= Array.from({ length: table.rowCount }, (_, i) => table.text(i, column)).some((text) =>
+      text.includes(','),
+    );
+    if (!hasCommas) return Number(digits);
+    const problem = `${describe(digits)} is ambiguous: its mark may be a decimal mark or a thousands separator`;
+    throw table.fault(row, column, `${problem}; write ${digits.replace(/[.,]/, '')} or ${digits}0`);
+  };
+  return (row) => {
+    const text = table.text(row, column);
+    const own = TRAILING_UNIT.exec(text);
+    const amount = own ? numberBefore(row, text.slice(0, own.index).trim()) : table.number(row, column);
+    if (!(amount >= 0))
+      throw table.fault(row, column, `expected an amount of zero or more, got ${describe(text)}`);
+    const unit = (own?.[0] ?? columnUnit)?.replace(/^bytes?$/i, 'B').replace('\u03bc', 'µ');
+    if (unit === undefined)
+      throw table.fault(
+        row,
+        column,
+        `${describe(text)} has no unit; put ${kind.units} in the cell, or in brackets in the heading`,
+      );
+    try {
+      kind.parse(`1 ${unit}`, []);
+    } catch {
+      throw table.fault(row, column, `the unit is ${describe(unit)}; use ${kind.units}`);
+    }
+    return `${amount} ${unit}`;
+  };
+}
+
+export async function readWorkloads(path: string): Promise<Workload[]> {
+  const table = await readTable(path, WANTED);
+  if (table.rowCount < 1 || table.rowCount > MAX_WORKLOADS)
+    throw refusal([], `${table.name}: expected 1 to ${MAX_WORKLOADS} workloads, got ${table.rowCount}`);
+  const rateUnit = table.unitOf('rate');
+  if (rateUnit !== undefined && !PER_SECOND.test(rateUnit))
+    throw refusal(
+      [],
+      `${table.name}: the unit of rate is ${describe(rateUnit)}; give requests a second, as in "rate (req/s)"`,
+    );
+  const [dataOf, sizeOf] = [amountsOf(table, 'data', SIZE), amountsOf(table, 'size', SIZE, 'B')];
+  const [meanOf, p95Of] = [amountsOf(table, 'mean', TIME), amountsOf(table, 'p95', TIME)];
+  const rowsById = new Map<string, number>();
+  return Array.from({ length: table.rowCount }, (_, row) => {
+    const given = {
+      id: table.text(row, 'id'),
+      cores: table.number(row, 'cores'),
+      data: dataOf(row),
+      rate: table.number(row, 'rate'),
+      size: sizeOf(row),
+      reads: table.fraction(row, 'reads'),
+      mean: table.isEmpty(row, 'mean') ? undefined : meanOf(row),
+      p95: table.isEmpty(row, 'p95') ? undefined : p95Of(row),
+    };
+    const earlier = rowsById.get(given.id);
+    if (earlier !== undefined)
+      throw table.fault(row, 'id', `${describe(given.id)} is also on line ${table.lineOf(earlier)}`);
+    rowsById.set(given.id, row);
+    try {
+      return parseWorkload(given, []);
+    } catch (error) {
+      throw error instanceof IsoplaneError ? table.fault(row, undefined, error.message) : error;
+    }
+  });
+}

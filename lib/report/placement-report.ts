@@ -1,0 +1,136 @@
+import type { PlacedWorkload, ProfilePoint } from '../plan/placement/outcome.ts';
+import type { PlacementPlan } from '../plan/placement/plan.ts';
+import { formatCount, formatMs, formatPercent, formatScaled, printable } from './format.ts';
+import { type Column, formatTable } from './table.ts';
+
+const MAX_ROWS = 40;
+const MAX_LISTED_PARTS = 6;
+const NAMES = {
+  randfit: 'RandFit',
+  largfit: 'LargFit',
+  bestfit: 'BestFit',
+  costfit: 'CostFit',
+  improved: 'CostFit + moves',
+};
+
+const numeric = (...headings: string[]): Column[] =>
+  headings.map((heading) => ({ heading, isNumeric: true }));
+const time = (us: number | null): string => (us === null ? '-' : formatMs(us / 1000));
+const dollars = (amount: number): string =>
+  amount > 0 && amount < 0.0005 ? '<$0.001' : `$${amount.toFixed(3)}`;
+
+function listed(items: readonly (string | number)[]): string {
+  return items.slice(0, MAX_LISTED_PARTS).join(', ') + (items.length > MAX_LISTED_PARTS ? ', …' : '');
+}
+
+function noteOf({ parts, refusal }: PlacedWorkload): string {
+  if (refusal !== null) return 'refused';
+  if (parts.length === 1) return '';
+  return parts[0].role === 'shard' ? `${parts.length} shards` : `${formatPercent(1 - parts[0].share)} remote`;
+}
+
+function workloadLines(workloads: readonly PlacedWorkload[]): string[] {
+  return formatTable(
+    [
+      { heading: 'workload' },
+      ...numeric('server', 'fast', 'mean', 'target', 'p95', 'target', 'penalty/h'),
+      { heading: '' },
+    ],
+    workloads.map((workload) => {
+      const { id, parts, sla } = workload;
+      const target = (us: number | null): string => time(us) + (sla.isOffered && us !== null ? '*' : ' ');
+      return [
+        id,
+        listed(parts.map((part) => part.server)),
+        listed([...new Set(parts.map((part) => formatPercent(part.fastRatio)))]),
+        ...[time(workload.meanUs), target(sla.meanUs), time(workload.p95Us), target(sla.p95Us)],
+        dollars(workload.penaltyPerHour),
+        noteOf(workload),
+      ];
+    }),
+  );
+}
+
+function serverLines(servers: Readonly<PlacementPlan['servers']>): string[] {
+  return formatTable(
+    [
+      ...numeric('server', 'cores', 'fast', 'slow', 'network load', 'memory load', 'penalty/h'),
+      { heading: '' },
+    ],
+    servers.map(({ server, cores, fastBytes, slowBytes, networkLoad, memoryLoad, penaltyPerHour }) => [
+      ...[server, cores].map(String),
+      ...[fastBytes, slowBytes].map((bytes) => formatScaled(bytes, 'B')),
+      ...[networkLoad, memoryLoad].map(formatPercent),
+      dollars(penaltyPerHour),
+      Math.max(networkLoad, memoryLoad) >= 1 ? 'overloaded' : '',
+    ]),
+  );
+}
+
+function costLines({ costs }: PlacementPlan): string[] {
+  return formatTable(
+    [
+      { heading: 'policy' },
+      ...numeric(
+        'servers',
+        'refused',
+        'penalised',
+        'servers/h',
+        'penalty/h',
+        'refusals/h',
+        'total/h',
+        'CostFit saves',
+      ),
+    ],
+    (Object.keys(NAMES) as (keyof typeof NAMES)[]).map((name) => {
+      const cost = costs[name];
+      const isCompared = name !== 'costfit' && name !== 'improved' && cost.costPerHour > 0;
+      return [
+        NAMES[name],
+        ...[cost.servers, cost.refused, cost.penalised].map(formatCount),
+        ...[cost.serversPerHour, cost.penaltyPerHour, cost.refusalsPerHour, cost.costPerHour].map(dollars),
+        isCompared ? formatPercent(1 - costs.costfit.costPerHour / cost.costPerHour) : '',
+      ];
+    }),
+  );
+}
+
+function profileLines(points: readonly ProfilePoint[]): string[] {
+  return formatTable(
+    numeric('fast', 'free network', 'free memory', 'mean', 'p95'),
+    points.map((point) => [
+      formatPercent(point.fastRatio),
+      formatScaled(8 * point.networkBytesPerSecond, 'bps'),
+      formatScaled(point.memoryBytesPerSecond, 'B/s'),
+      ...[point.meanUs, point.p95Us].map(time),
+    ]),
+  );
+}
+
+export function formatPlacement(plan: PlacementPlan, showsAll: boolean): string[] {
+  const { generated, workloads, server } = plan;
+  const origin = generated
+    ? ` The ${formatCount(workloads.length)} workloads are generated, for ${formatPercent(generated.load)} of ${formatCount(generated.servers)} servers with seed ${generated.seed}.`
+    : '';
+  const basis = `All figures are modelled.${origin}`;
+  if (plan.profile) return [...profileLines(plan.profile), '', basis];
+  const section = <Item>(items: readonly Item[], linesOf: (shown: readonly Item[]) => string[]): string[] => {
+    const hidden = showsAll ? 0 : Math.max(items.length - MAX_ROWS, 0);
+    const more = hidden > 0 ? [`and ${formatCount(hidden)} more; --all lists them`] : [];
+    return items.length === 0 ? [] : [...linesOf(items.slice(0, items.length - hidden)), ...more, ''];
+  };
+  return [
+    `Placed by ${NAMES[plan.policy]}.${workloads.some(({ sla }) => sla.isOffered) ? ' A target with * is offered from the profile.' : ''}`,
+    '',
+    ...section(workloads, workloadLines),
+    ...section(plan.servers, serverLines),
+    ...section(
+      workloads.filter(({ refusal }) => refusal !== null),
+      (refused) => refused.map(({ id, refusal }) => `Refused ${printable(id)}: ${refusal}.`),
+    ),
+    ...costLines(plan),
+    '',
+    `A server has ${server.cores} cores, ${formatScaled(server.fastBytes, 'B')} fast and ${formatScaled(server.slowBytes, 'B')} slow, and costs ${dollars(server.costPerHour)} an hour.`,
+    basis,
+  ];
+}
