@@ -110,7 +110,7 @@ function profileLines(points: readonly ProfilePoint[]): string[] {
 export function formatPlacement(plan: PlacementPlan, showsAll: boolean): string[] {
   const { generated, workloads, server } = plan;
   const origin = generated
-    ? ` The ${formatCount(workloads.length)} workloads are generated, for ${formatPercent(generated.load)} of ${formatCount(generated.servers)} servers with seed ${generated.seed}.`
+    ? ` The ${formatCount(workloads.length)} workloads are generated, for ${formatPercent(generated.load)} of ${formatCount(generated.servers)} server${generated.servers === 1 ? '' : 's'} with seed ${generated.seed}.`
     : '';
   const basis = `All figures are modelled.${origin}`;
   if (plan.profile) return [...profileLines(plan.profile), '', basis];

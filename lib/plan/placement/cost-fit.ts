@@ -14,30 +14,31 @@ export interface Offer {
   readonly addedPerHour: number;
 }
 
+/** Of those that add at most `mostPerHour`. A tie goes to the fuller server. */
 export function cheapestOffer(
   pool: Pool,
   hosts: readonly Host[],
   part: Part,
-  except?: Host,
+  mostPerHour = Number.POSITIVE_INFINITY,
 ): Offer | undefined {
   let best: Offer | undefined;
   if (pool.canGrow) {
-    const addedPerHour = new Host(pool.model).addedPerHour(part, part.firstStep, 0);
-    best = { host: undefined, step: part.firstStep, addedPerHour };
+    const addedPerHour = new Host(pool.model).addedPerHour(part, part.firstStep, mostPerHour);
+    if (addedPerHour <= mostPerHour) best = { host: undefined, step: part.firstStep, addedPerHour };
   }
   const tiePerHour = TOLERANCE * pool.model.serverPerHour;
   let bestRoom = Number.POSITIVE_INFINITY;
   for (const host of hosts) {
-    const step = host === except ? undefined : host.stepFor(part);
+    const step = host.stepFor(part);
     if (step === undefined) continue;
     const { room } = host;
-    const limit = best
-      ? best.addedPerHour + (room < bestRoom ? tiePerHour : -tiePerHour)
-      : Number.POSITIVE_INFINITY;
+    const limit = best ? best.addedPerHour + (room < bestRoom ? tiePerHour : -tiePerHour) : mostPerHour;
     // A newcomer never lowers the others' penalties.
     if (limit < 0) continue;
     const addedPerHour = host.addedPerHour(part, step, limit);
-    if (addedPerHour <= limit) [best, bestRoom] = [{ host, step, addedPerHour }, room];
+    if (addedPerHour > limit) continue;
+    best = { host, step, addedPerHour };
+    bestRoom = room;
   }
   return best;
 }

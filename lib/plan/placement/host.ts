@@ -24,6 +24,8 @@ export function penaltyPerHour(part: Part, step: number, stretch: Stretch): numb
 export class Host {
   readonly model: Model;
   guests: readonly Guest[] = [];
+  /** Of each guest. */
+  penaltiesPerHour: readonly number[] = [];
   freeMilliCores = 0;
   freeFastBytes = 0;
   freeSlowBytes = 0;
@@ -63,7 +65,8 @@ export class Host {
       this.memoryLoad += part.memoryLoads[step];
     }
     const { stretch } = this;
-    for (const { part, step } of guests) this.penaltyPerHour += penaltyPerHour(part, step, stretch);
+    this.penaltiesPerHour = guests.map(({ part, step }) => penaltyPerHour(part, step, stretch));
+    for (const penalty of this.penaltiesPerHour) this.penaltyPerHour += penalty;
   }
 
   add(guest: Guest): void {
@@ -111,9 +114,10 @@ export class Host {
   /** What the part would add to the cost, its harm to the others included. Counting stops once `limit` is passed. */
   addedPerHour(part: Part, step: number, limit: number): number {
     const stretch = stretchAt(this.networkLoad + part.networkLoad, this.memoryLoad + part.memoryLoads[step]);
-    let added = this.model.serverPerHour + penaltyPerHour(part, step, stretch) - this.costPerHour;
+    let added =
+      penaltyPerHour(part, step, stretch) + (this.guests.length === 0 ? this.model.serverPerHour : 0);
     for (let i = 0; i < this.guests.length && added <= limit; i++)
-      added += penaltyPerHour(this.guests[i].part, this.guests[i].step, stretch);
+      added += penaltyPerHour(this.guests[i].part, this.guests[i].step, stretch) - this.penaltiesPerHour[i];
     return added;
   }
 }

@@ -1,5 +1,6 @@
 // CostFit places each workload once, knowing nothing of those to come. This pass moves them afterwards.
 // Every change is kept only if it lowers the cost.
+import { seededRandom, seedFor } from '../../base/random.ts';
 import { accept, cheapestOffer } from './cost-fit.ts';
 import { type Guest, Host } from './host.ts';
 import type { Pool } from './pool.ts';
@@ -7,64 +8,69 @@ import { adjustRatios, TOLERANCE } from './ratios.ts';
 import type { Part } from './tenant.ts';
 
 const MAX_ROUNDS = 4;
+/** Moves stay within groups of so many servers, drawn afresh each round, which keeps the time linear. */
+const GROUP = 64;
 /** How many guests of other servers one guest tries to change places with. */
-const MAX_PARTNERS = 48;
+const MAX_PARTNERS = 32;
 
 const isGain = (beforePerHour: number, afterPerHour: number): boolean =>
   afterPerHour < beforePerHour * (1 - TOLERANCE);
 
-function move(pool: Pool, host: Host, part: Part): boolean {
+/** A server that it starts joins `others`. */
+function move(pool: Pool, host: Host, part: Part, others: Host[]): boolean {
   const { guests, costPerHour } = host;
   host.remove(part);
-  const offer = cheapestOffer(pool, pool.window(), part, host);
-  if (offer && isGain(costPerHour, host.costPerHour + offer.addedPerHour)) {
-    adjustRatios(accept(pool, part, offer));
-    return true;
+  const offer = cheapestOffer(pool, others, part, costPerHour - host.costPerHour);
+  if (!offer || !isGain(costPerHour, host.costPerHour + offer.addedPerHour)) {
+    host.hold(guests);
+    return false;
   }
-  host.hold(guests);
-  return false;
+  const home = accept(pool, part, offer);
+  if (!offer.host) others.push(home);
+  adjustRatios(home);
+  return true;
 }
 
-function exchanged(host: Host, leaving: Part, coming: Part): Host | undefined {
-  if (coming.milliCores > host.freeMilliCores + leaving.milliCores) return undefined;
-  const trial = new Host(
+function without(host: Host, part: Part): Host {
+  return new Host(
     host.model,
-    host.guests.filter((guest) => guest.part !== leaving),
+    host.guests.filter((guest) => guest.part !== part),
   );
-  const step = trial.stepFor(coming);
-  if (step === undefined) return undefined;
-  trial.add({ part: coming, step });
-  return trial;
 }
 
-function swap(pool: Pool, host: Host, part: Part, turn: number): boolean {
-  const others = pool.window();
+function swap(host: Host, part: Part, others: readonly Host[], first: number): void {
+  const here = without(host, part);
   let tried = 0;
   for (let i = 0; i < others.length; i++) {
-    const other = others[(turn + i) % others.length];
-    for (const partner of other === host ? [] : other.guests) {
-      if (++tried > MAX_PARTNERS) return false;
-      const there = exchanged(other, partner.part, part);
-      const here = there && exchanged(host, part, partner.part);
-      if (!here || !isGain(host.costPerHour + other.costPerHour, here.costPerHour + there.costPerHour))
-        continue;
-      host.hold(here.guests);
+    const other = others[(first + i) % others.length];
+    for (const { part: partner } of other.guests) {
+      if (++tried > MAX_PARTNERS) return;
+      const stepHere = here.stepFor(partner);
+      if (stepHere === undefined || part.milliCores > other.freeMilliCores + partner.milliCores) continue;
+      // A swap that helps only the other server is found on that one's turn.
+      const hereAfter =
+        here.costPerHour + here.addedPerHour(partner, stepHere, host.costPerHour - here.costPerHour);
+      if (!isGain(host.costPerHour, hereAfter)) continue;
+      const there = without(other, partner);
+      const stepThere = there.stepFor(part);
+      if (stepThere === undefined) continue;
+      there.add({ part, step: stepThere });
+      if (!isGain(host.costPerHour + other.costPerHour, hereAfter + there.costPerHour)) continue;
+      host.hold([...here.guests, { part: partner, step: stepHere }]);
       other.hold(there.guests);
-      return true;
+      return;
     }
   }
-  return false;
 }
 
 /** Moves every guest to other running servers, largest first, or leaves all as it was. */
-function evacuate(pool: Pool, host: Host): void {
-  const others = pool.window().filter((other) => other !== host && other.guests.length > 0);
+function evacuate(pool: Pool, host: Host, others: readonly Host[]): void {
   const before = new Map<Host, readonly Guest[]>();
   let addedPerHour = 0;
   const isDone = host.guests
     .toSorted((a, b) => b.part.milliCores - a.part.milliCores)
     .every(({ part }) => {
-      const offer = cheapestOffer(pool, others, part);
+      const offer = cheapestOffer(pool, others, part, host.costPerHour - addedPerHour);
       if (!offer?.host) return false;
       const { guests, costPerHour } = offer.host;
       if (!before.has(offer.host)) before.set(offer.host, guests);
@@ -76,18 +82,29 @@ function evacuate(pool: Pool, host: Host): void {
   else for (const [other, guests] of before) other.hold(guests);
 }
 
-export function improve(pool: Pool): void {
-  let turn = 0;
+function improveGroup(pool: Pool, hosts: readonly Host[], random: () => number): void {
+  let group = hosts;
+  const besides = (host: Host): Host[] => group.filter((other) => other !== host);
+  for (const host of hosts.toSorted((a, b) => b.room - a.room)) evacuate(pool, host, besides(host));
+  for (const host of hosts) {
+    const others = besides(host);
+    for (const { part } of host.guests) {
+      if (host.penaltyPerHour > 0 && !move(pool, host, part, others))
+        swap(host, part, others, Math.floor(random() * others.length));
+    }
+    adjustRatios(host);
+    group = [...others, host];
+  }
+}
+
+export function improve(pool: Pool, seed: number): void {
+  const random = seededRandom(seedFor(seed, 'improve'));
   for (let round = 0; round < MAX_ROUNDS; round++) {
     const { costPerHour } = pool;
-    for (const host of pool.hosts.toSorted((a, b) => b.room - a.room)) evacuate(pool, host);
-    pool.dropEmpty();
-    for (const host of [...pool.hosts]) {
-      for (const { part } of host.guests) {
-        if (host.penaltyPerHour > 0 && !move(pool, host, part)) swap(pool, host, part, turn++);
-      }
-      adjustRatios(host);
-    }
+    const shuffled = pool.hosts.map((host) => ({ host, key: random() })).sort((a, b) => a.key - b.key);
+    const groups = Array.from({ length: Math.ceil(shuffled.length / GROUP) }, (): Host[] => []);
+    for (const [i, { host }] of shuffled.entries()) groups[i % groups.length].push(host);
+    for (const group of groups) improveGroup(pool, group, random);
     pool.dropEmpty();
     if (!isGain(costPerHour, pool.costPerHour)) return;
   }

@@ -121,7 +121,7 @@ export async function planPlacement(options: PlacementOptions = {}): Promise<Pla
   const limit = servers ?? MAX_PARTS;
   const pool = new Pool(model, limit).admit(tenants, costFit);
   record('costfit', pool);
-  improve(pool);
+  improve(pool, seed);
   record('improved', pool);
   // A pool with no limit would give every workload a server of its own, so the baselines are told how many suffice.
   const setting = { model, limit, spread: servers ?? costs.costfit.servers, seed, isFair };

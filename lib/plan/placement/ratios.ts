@@ -9,8 +9,9 @@ const MAX_CHANGES = 16;
 /** Only so many guests are tried as takers of fast memory, and as givers. */
 const SHORTLIST = 6;
 
-function shortlist(guests: readonly Guest[], weightOf: (guest: Guest) => number): number[] {
-  return [...guests.keys()].sort((a, b) => weightOf(guests[b]) - weightOf(guests[a])).slice(0, SHORTLIST);
+function shortlist(guests: readonly Guest[], weightOf: (guest: Guest, i: number) => number): number[] {
+  const weights = guests.map(weightOf);
+  return [...guests.keys()].sort((a, b) => weights[b] - weights[a]).slice(0, SHORTLIST);
 }
 
 function withStep(guests: readonly Guest[], i: number, step: number): Guest[] {
@@ -18,11 +19,17 @@ function withStep(guests: readonly Guest[], i: number, step: number): Guest[] {
 }
 
 /** Raises one guest's ratio, at another's expense if there is no fast memory free. */
-function* raisings({ guests, freeFastBytes, stretch }: Host): Generator<Guest[]> {
+function* raisings(host: Host): Generator<Guest[]> {
+  const { guests, freeFastBytes } = host;
   const givers = shortlist(guests, ({ part, step }) => part.fastBytes[step]);
-  const worth = ({ part, step }: Guest): number =>
-    (part.memoryLoads[step] * stretch.memory + part.sla.meanPricePerUs) / (part.dataBytes + 1);
-  for (const taker of shortlist(guests, (guest) => (guest.step < RATIOS.length - 1 ? worth(guest) : -1))) {
+  // Fast memory can lower a guest's own penalty, and its part in the others'.
+  const worthPerByte = ({ part, step }: Guest, i: number): number => {
+    const causedPerHour = (host.penaltyPerHour * part.memoryLoads[step]) / host.memoryLoad;
+    return step === RATIOS.length - 1
+      ? -1
+      : (host.penaltiesPerHour[i] + causedPerHour) / (part.dataBytes + 1);
+  };
+  for (const taker of shortlist(guests, worthPerByte)) {
     const { part, step: from } = guests[taker];
     for (let step = from + 1; step < RATIOS.length; step++) {
       const raised = withStep(guests, taker, step);

@@ -1,5 +1,6 @@
 // Makes a workload ready to place: its SLA, its first ratio, and parts that each fit a server.
 import type { SlaTerms } from '../../nvm/sla.ts';
+import { Host } from './host.ts';
 import { KNEE_LOAD, Requests, type Stretch, stretchAt } from './latency.ts';
 import { type Model, RATIOS } from './model.ts';
 import type { WorkloadProfile } from './profiler.ts';
@@ -141,6 +142,10 @@ function meets(piece: Piece, step: number, { meanMs, p95Ms }: SlaTerms): boolean
   );
 }
 
+function aloneCostPerHour({ parts }: Tenant, model: Model): number {
+  return parts.reduce((sum, part) => sum + new Host(model, [{ part, step: part.firstStep }]).costPerHour, 0);
+}
+
 export function tenantOf(workload: Workload, profile: WorkloadProfile, model: Model, split: Split): Tenant {
   const [local, remote] = [false, true].map((isRemote) => new Requests(workload, profile, model, isRemote));
   const subject = { workload, model, local, remote };
@@ -157,13 +162,21 @@ export function tenantOf(workload: Workload, profile: WorkloadProfile, model: Mo
   if (!evenPieces) return { ...known, parts: [], problem: `it needs over ${MAX_SHARDS} servers` };
   const placedAs = (pieces: readonly Piece[], firstStep: number): Tenant => ({
     ...known,
-    parts: pieces.map((piece) => ({ ...piece, workload, sla, firstStep })),
+    // Spread copies would not share one shape, which slows every policy.
+    parts: pieces.map((piece) => Object.assign(piece, { workload, sla, firstStep })),
     problem: undefined,
   });
+  const even = placedAs(evenPieces, model.evenStep);
   // Below the server's own ratio, fast memory would only lie idle.
   for (let step = model.evenStep; step < RATIOS.length; step++) {
     const pieces = step === model.evenStep ? evenPieces : piecesOf(subject, step, split);
-    if (pieces?.every((piece) => meets(piece, step, sla))) return placedAs(pieces, step);
+    if (!pieces?.every((piece) => meets(piece, step, sla))) continue;
+    if (step === model.evenStep) break;
+    const raised = placedAs(pieces, step);
+    // Splitting further to get more fast memory must pay for its servers.
+    const isWorthIt =
+      pieces.length <= evenPieces.length || aloneCostPerHour(raised, model) < aloneCostPerHour(even, model);
+    return isWorthIt ? raised : even;
   }
-  return placedAs(evenPieces, model.evenStep);
+  return even;
 }

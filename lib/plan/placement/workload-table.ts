@@ -54,8 +54,8 @@ function amountsOf(
 
 export async function readWorkloads(path: string): Promise<Workload[]> {
   const table = await readTable(path, WANTED);
-  if (table.rowCount < 1 || table.rowCount > MAX_WORKLOADS)
-    throw refusal([], `${table.name}: expected 1 to ${MAX_WORKLOADS} workloads, got ${table.rowCount}`);
+  if (table.rowCount > MAX_WORKLOADS)
+    throw refusal([], `${table.name}: expected at most ${MAX_WORKLOADS} workloads, got ${table.rowCount}`);
   const rateUnit = table.unitOf('rate');
   if (rateUnit !== undefined && !PER_SECOND.test(rateUnit))
     throw refusal(
