@@ -1,12 +1,13 @@
-// Brings a checkout up to date: dependencies, the addon, then dist/. Steps that are current are skipped.
-// With --prebuild it also copies the addon to where a packed tarball carries it.
+// Brings a checkout up to date: dependencies, the addon, dist/, then the scenario's JSON Schema. Steps that
+// are current are skipped. With --prebuild it also copies the addon to where a packed tarball carries it.
 import { spawnSync } from 'node:child_process';
-import { copyFileSync, existsSync, mkdirSync, readdirSync, rmSync, statSync } from 'node:fs';
+import { copyFileSync, existsSync, mkdirSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const ADDON = 'build/Release/isoplane.node';
+const SCHEMA = 'scenario.schema.json';
 
 /** @param {string} what @param {string} command @param {string[]} args */
 function step(what, command, args) {
@@ -45,6 +46,11 @@ if (isStale(ADDON, ['native', 'binding.gyp'])) {
 if (isStale('dist/index.js', ['lib', 'tsconfig.json'])) {
   rmSync('dist', { recursive: true, force: true });
   step('compiling TypeScript', 'node_modules/.bin/tsc', ['--noEmitOnError']);
+}
+
+if (isStale(SCHEMA, ['dist/index.js'])) {
+  const { scenarioSchema } = await import('../dist/emulate/schema/scenario.js');
+  writeFileSync(SCHEMA, `${JSON.stringify(scenarioSchema())}\n`);
 }
 
 if (process.argv.includes('--prebuild')) {

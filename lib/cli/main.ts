@@ -15,6 +15,7 @@ const BAD_INPUT_CODES: readonly ErrorCode[] = [
 
 /** Loading them all takes longer than most runs of one. */
 const COMMANDS: Record<string, () => Promise<{ addCommand(program: Command): void }>> = {
+  init: () => import('./init.ts'),
   run: () => import('./run.ts'),
   trace: () => import('./trace.ts'),
   cache: () => import('./cache.ts'),

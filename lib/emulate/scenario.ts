@@ -15,7 +15,7 @@ export interface Scenario {
   readonly expectations: readonly Expectation[];
 }
 
-const TOP_KEYS = ['version', 'name', ...VARIANT_KEYS, 'compare', 'expect'] as const;
+const TOP_KEYS = ['version', 'name', ...VARIANT_KEYS, 'compare', 'expect', '$schema'] as const;
 
 function topOf({ value }: ScenarioDocument): Partial<Record<(typeof TOP_KEYS)[number], unknown>> {
   if (value === null) throw refusal([], 'the scenario is empty');

@@ -1,0 +1,104 @@
+// `resources` and `datacenter`.
+import { LAYER } from './layers.ts';
+import {
+  BOOLEAN,
+  byName,
+  choice,
+  either,
+  type Keys,
+  list,
+  matching,
+  number,
+  object,
+  orEmpty,
+  ref,
+  TEXT,
+  whole,
+} from './shapes.ts';
+import { DURATION, FRACTION, RATE, SIZE } from './units.ts';
+
+const MODEL_NAME = choice('link', 'kv', 'encryption', 'ssd', 'hdd');
+
+const COST = object({
+  perRequest: [SIZE, 'Tokens for every request.'],
+  perByte: [SIZE, 'Tokens for each byte.'],
+  step: [SIZE, 'The bytes in one step.'],
+  perStep: [SIZE, 'Tokens for each step begun. 1 by default.'],
+  min: [SIZE, 'The least that a request costs.'],
+  byOp: [byName(ref('cost')), 'A cost for each op, such as write, in place of a formula.'],
+  otherwise: [ref('cost'), 'The cost of an op that byOp does not name.'],
+});
+
+const MODEL_CHANGE = object(
+  {
+    at: [DURATION, 'When, from the start of the run.'],
+    capacity: [RATE, 'The true capacity from then on.'],
+    stall: [DURATION, 'How long it serves nothing.'],
+  },
+  'at',
+);
+
+const MODEL = object({
+  like: [MODEL_NAME, 'A named model to start from.'],
+  capacity: [RATE, 'The true capacity, which may differ from what is advertised.'],
+  cost: [ref('cost'), 'The true cost, which may differ from what is advertised.'],
+  slots: [whole(1, 65_536), 'Requests served at once, which share the capacity. 1 by default.'],
+  latency: [DURATION, 'Added to every request, without keeping a slot busy.'],
+  seek: [DURATION, 'The mean seek, for a request that does not follow the last.'],
+  rpm: [number(1, 1e6), 'Turns a minute. A request that seeks waits for part of one.'],
+  noise: [FRACTION, 'The standard deviation of service time, as a part of its mean.'],
+  changes: [list(MODEL_CHANGE), 'Changes of capacity and stalls, in order of time.'],
+});
+
+const FILE = object({
+  path: [TEXT, 'A file that lasts, for isoplane serve. Give this or directory.'],
+  directory: [TEXT, 'Where to make a scratch file.'],
+  direct: [BOOLEAN, 'Whether to try for direct I/O. true by default.'],
+});
+
+const DEVICE = object({
+  file: [orEmpty(FILE), 'A real file. {} is a scratch one.'],
+  model: [ref('model'), "A modelled device, by name or by figures. With a file, it sets the file's pace."],
+  layers: [orEmpty(list(LAYER, { maxItems: 16 })), 'What stands over the device, top first.'],
+  preload: [BOOLEAN, 'Read it all once before the run, so that caches start full.'],
+});
+
+export const RESOURCE_DEFINITIONS = {
+  cost: either(SIZE, COST),
+  model: either(MODEL_NAME, MODEL),
+  device: DEVICE,
+};
+
+const RESOURCE_KEYS: Keys = {
+  capacity: [either(choice('auto'), RATE), 'Tokens a second, such as 400 MB/s, or auto to estimate it.'],
+  cost: [ref('cost'), 'How a request turns into tokens. One token a request by default.'],
+  device: [ref('device'), 'What serves the requests. By default it delivers exactly the capacity.'],
+};
+
+export const RESOURCE = object(RESOURCE_KEYS, 'capacity');
+
+const APPLIANCE = object(
+  {
+    ...RESOURCE_KEYS,
+    minCapacity: [RATE, 'The least that it delivers, for admission. Needed with capacity: auto.'],
+    servers: [
+      either(choice('every'), list(matching(String.raw`s\d+`), { minItems: 1 })),
+      'The servers that it runs on, such as [s1, s2], or every.',
+    ],
+    count: [whole(1, 100_000), 'Its instances, if it is on no server. 1 by default.'],
+    link: [RATE, "Each instance's link, if it is on no server. A server's by default."],
+  },
+  'capacity',
+);
+
+export const DATACENTER = object(
+  {
+    servers: [whole(1, 100_000), 'How many servers. They are named s1, s2 and so on.'],
+    vmsPerServer: [whole(1, 1024), 'The VMs that fit on one server.'],
+    link: [RATE, "Each server's link, in each direction, such as 10 Gbps."],
+    appliances: [orEmpty(byName(APPLIANCE)), 'Stores and other services, by name.'],
+  },
+  'servers',
+  'vmsPerServer',
+  'link',
+);
