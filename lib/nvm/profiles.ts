@@ -17,7 +17,7 @@ const PRESETS = {
   bbram: { ...FAST, endurance: 1e16, pricePerGB: 12 },
 };
 export type ProfileName = keyof typeof PRESETS;
-const PROFILE_NAMES = Object.keys(PRESETS) as ProfileName[];
+export const PROFILE_NAMES = Object.keys(PRESETS) as ProfileName[];
 
 /** A kind of memory: a name, or figures in place of those of the one that it is `like`. */
 export type NvmProfile =
