@@ -1,6 +1,7 @@
 // The native core against simple models. sanitizers.test.js builds this with ASan and UBSan.
 #include "check.h"
 
+// NOLINTNEXTLINE(bugprone-exception-escape): one that escapes fails the test, as it should.
 int main() {
   isoplane::CheckStructures();
   for (unsigned seed = 0; seed < 48; seed++) isoplane::CheckPageCache(seed);
