@@ -6,6 +6,14 @@ export class TokenMeter {
   tokens = 0;
   /** As it stood when the warm-up ended. */
   warmTokens = 0;
+  private sampledTokens = 0;
+
+  /** The tokens since the last call. */
+  sample(): number {
+    const recent = this.tokens - this.sampledTokens;
+    this.sampledTokens = this.tokens;
+    return recent;
+  }
 }
 
 export class TokenMeters extends Map<ResourcePlan, TokenMeter> {

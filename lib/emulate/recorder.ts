@@ -71,7 +71,8 @@ export class Recorder {
     const stats = estimated.length > 0 ? this.plane.stats().resources : {};
     this.timeline.push({
       atMs: this.clock.now() - this.startMs,
-      tenants: byName(this.variant.tenants, (tenant) => this.meterOf(tenant).recent),
+      tenants: byName(this.variant.tenants, (tenant) => this.tenantSample(tenant)),
+      tokens: byName(this.totals.keys(), (resource) => this.totals.at(resource).sample()),
       capacity: byName(estimated, ({ name }) => stats[name].capacity),
     });
     for (const { meter } of this.tenants.values()) meter.recent = { requests: 0, bytes: 0 };
@@ -95,6 +96,15 @@ export class Recorder {
       resources: byName(resources.values(), (resource) => this.resourceResult(resource, durationMs / 1000)),
       tenants: byName(tenants, (tenant) => this.tenantResult(tenant, durationMs / 1000)),
       timeline: this.timeline,
+    };
+  }
+
+  private tenantSample(tenant: TenantPlan): Sample['tenants'][string] {
+    const { recent, tokens } = this.meterOf(tenant);
+    return {
+      requests: recent.requests,
+      bytes: recent.bytes,
+      tokens: byName(tenant.terms.guarantees.keys(), (resource) => tokens.get(resource)?.sample() ?? 0),
     };
   }
 
@@ -124,7 +134,10 @@ export class Recorder {
       unfinished,
       requestsPerSecond: requests / seconds,
       bytesPerSecond: bytes / seconds,
+      p1Ms: meter.percentileMs(1),
+      p25Ms: meter.percentileMs(25),
       p50Ms: meter.percentileMs(50),
+      p75Ms: meter.percentileMs(75),
       p99Ms: meter.percentileMs(99),
       share: shares.reduce((most, share) => Math.max(most, share), 0),
       used: byName(tokens.keys(), (resource) => tokens.tokensOf(resource) / seconds),

@@ -34,7 +34,10 @@ export interface TenantResult {
   requestsPerSecond: number;
   bytesPerSecond: number;
   /** From issue to completion, queueing included. Null if no request completed. */
+  p1Ms: number | null;
+  p25Ms: number | null;
   p50Ms: number | null;
+  p75Ms: number | null;
   p99Ms: number | null;
   /** Its largest part of what any device delivered. */
   share: number;
@@ -89,7 +92,10 @@ export interface ResourceResult {
 /** What happened between the sample before and this one. */
 export interface Sample {
   atMs: number;
-  tenants: Record<string, { requests: number; bytes: number }>;
+  /** A tenant's `tokens` are by resource, for those on which it has a guarantee. */
+  tenants: Record<string, { requests: number; bytes: number; tokens: Record<string, number> }>;
+  /** Delivered by each resource that is in use. */
+  tokens: Record<string, number>;
   /** The estimate of each enforced `auto` resource. */
   capacity: Record<string, number>;
 }
