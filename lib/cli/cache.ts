@@ -4,17 +4,18 @@ import { type ReplayResult, replayPages } from '../cache/replay.ts';
 import { PAGE_BYTES } from '../device/aligned.ts';
 import { MAX_PAGES } from '../device/pages.ts';
 import { formatBytes, formatCount } from '../report/format.ts';
-import { formatTable } from '../report/table.ts';
+import { cachePage } from '../report/html/cache-page.ts';
+import { type Block, tableOf } from '../report/table.ts';
 import { readPageRefs } from '../workload/page-refs.ts';
 import { print, wholeNumber, withFlagNames } from './flags.ts';
+import { htmlOption, type OutputFlags, writeHtml } from './html-flag.ts';
 import { addTraceFlags, type TraceFlags, traceOptionsOf } from './trace-flags.ts';
 
-interface Flags extends TraceFlags {
+interface Flags extends OutputFlags, TraceFlags {
   readonly pages: number[];
   readonly policy: CachePolicy;
   readonly remotePages: number;
   readonly strategy: RemoteStrategy;
-  readonly json?: true;
 }
 
 const MAX_SIZES = 256;
@@ -29,7 +30,7 @@ function parseSizes(text: string, earlier: number[] = []): number[] {
   return sizes;
 }
 
-function describe(results: readonly ReplayResult[], { policy, remotePages, strategy }: Flags): string[] {
+function describe(results: readonly ReplayResult[], { policy, remotePages, strategy }: Flags): Block[] {
   const hasDonor = remotePages > 0;
   const headings = [
     'pages',
@@ -48,7 +49,7 @@ function describe(results: readonly ReplayResult[], { policy, remotePages, strat
   const donor = hasDonor ? `, with ${formatCount(remotePages)} ${strategy} remote pages` : '';
   return [
     `${formatCount(results[0].refs)} page references under ${policy}${donor}`,
-    ...formatTable(
+    tableOf(
       headings.map((heading) => ({ heading, isNumeric: true })),
       rows,
     ),
@@ -60,6 +61,7 @@ async function cache(path: string, flags: Flags): Promise<void> {
   const references = readPageRefs(path, traceOptionsOf(flags));
   const results = await withFlagNames(() => replayPages(references, flags));
   print(flags.json, { policy, remotePages, strategy, results }, () => describe(results, flags));
+  writeHtml(flags.html, () => cachePage(results, remotePages > 0, describe(results, flags)));
 }
 
 export function addCommand(program: Command): void {
@@ -77,6 +79,7 @@ export function addCommand(program: Command): void {
     );
   addTraceFlags(command)
     .option('--json', 'print one JSON document')
+    .addOption(htmlOption())
     .addHelpText('after', EXAMPLES)
     .action(cache);
 }

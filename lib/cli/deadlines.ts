@@ -14,10 +14,12 @@ import {
 import { POLICY_NAMES } from '../deadline/policies/choice.ts';
 import { MAX_JOBS, parseIops } from '../deadline/schedule.ts';
 import { formatDeadlines } from '../report/deadline-report.ts';
+import { deadlinesPage } from '../report/html/deadlines-page.ts';
 import { anyNumber, commaList, print, wholeNumber, withFlagNames } from './flags.ts';
+import { htmlOption, type OutputFlags, writeHtml } from './html-flag.ts';
 import { addTraceFlags, type TraceFlags, traceOptionsOf } from './trace-flags.ts';
 
-interface Flags extends TraceFlags {
+interface Flags extends OutputFlags, TraceFlags {
   readonly iops: string[];
   readonly policy?: string[];
   readonly trace?: string[];
@@ -27,7 +29,6 @@ interface Flags extends TraceFlags {
   readonly load?: number;
   readonly ioSize?: string;
   readonly seed?: number;
-  readonly json?: true;
 }
 
 const MAX_GROUPS = 26;
@@ -85,6 +86,7 @@ async function deadlines(path: string | undefined, flags: Flags): Promise<void> 
   print(flags.json, { basis: 'modelled', iops, policy, missed, policies, jobs }, () =>
     formatDeadlines(results, iops, flags.tolerances),
   );
+  writeHtml(flags.html, () => deadlinesPage(results, iops, flags.tolerances));
 }
 
 export function addCommand(program: Command): void {
@@ -119,6 +121,7 @@ export function addCommand(program: Command): void {
     .option('--seed <n>', 'default: 1', wholeNumber(0, 2 ** 32 - 1));
   addTraceFlags(command)
     .option('--json', 'print one JSON document')
+    .addOption(htmlOption())
     .addHelpText('after', EXAMPLES)
     .action((path: string | undefined, flags: Flags) => withFlagNames(() => deadlines(path, flags)));
 }

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { type Command, InvalidArgumentError } from 'commander';
 import { IsoplaneError, reasonOf, refusal } from '../base/errors.ts';
+import { type Block, linesOf } from '../report/table.ts';
 import type { ListenOptions } from '../wire/endpoint.ts';
 
 /** A parser for commander. */
@@ -31,9 +32,9 @@ export function commaList<Item>(parse: (text: string) => Item): (text: string) =
   return (text) => text.split(',').map((item) => parse(item.trim()));
 }
 
-export function print(isJson: boolean | undefined, document: object, lines: () => readonly string[]): void {
+export function print(isJson: boolean | undefined, document: object, blocks: () => readonly Block[]): void {
   process.stdout.write(
-    `${isJson ? JSON.stringify({ version: 1, ...document }, null, 2) : lines().join('\n')}\n`,
+    `${isJson ? JSON.stringify({ version: 1, ...document }, null, 2) : linesOf(blocks()).join('\n')}\n`,
   );
 }
 

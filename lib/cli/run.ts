@@ -1,21 +1,24 @@
 import type { Command } from 'commander';
 import { type Progress, runScenario } from '../emulate/run-scenario.ts';
 import { MAX_SEED } from '../emulate/variant.ts';
+import { runPage } from '../report/html/run-page.ts';
 import { ProgressLine } from '../report/progress.ts';
 import { formatReport } from '../report/run-report.ts';
 import { wholeNumber } from './flags.ts';
+import { htmlOption, type OutputFlags, writeHtml } from './html-flag.ts';
 
 function describeProgress({ run, runIndex, runCount, fraction }: Progress): string {
   const state = fraction === null ? 'preparing the devices' : `${Math.floor(100 * fraction)}%`;
   return `run ${runIndex + 1} of ${runCount}, ${run}: ${state}`;
 }
 
-async function run(path: string, { seed, json }: { seed?: number; json?: true }): Promise<void> {
+async function run(path: string, { seed, json, html }: OutputFlags & { seed?: number }): Promise<void> {
   const line = new ProgressLine();
   const onProgress = (progress: Progress): void => line.show(describeProgress(progress));
   const report = await runScenario(path, { seed, onProgress }).finally(() => line.clear());
   const hasColour = process.stdout.isTTY === true && process.stdout.hasColors();
   process.stdout.write(json ? `${JSON.stringify(report, null, 2)}\n` : formatReport(report, hasColour));
+  writeHtml(html, () => runPage(report));
   if (!report.passed) process.exitCode = 1;
 }
 
@@ -26,6 +29,7 @@ export function addCommand(program: Command): void {
     .argument('<scenario>', 'a YAML or JSON file, or - for stdin')
     .option('--seed <n>', "use this seed in place of the scenario's", wholeNumber(0, MAX_SEED))
     .option('--json', 'print one JSON document')
+    .addOption(htmlOption())
     .addHelpText('after', '\nExample:\n  isoplane run node_modules/isoplane/examples/noisy-neighbour.yaml')
     .action(run);
 }

@@ -1,12 +1,12 @@
 import type { PolicyResult } from '../deadline/comparison.ts';
 import { formatCount, formatSpan } from './format.ts';
-import { formatTable } from './table.ts';
+import { type Block, tableOf } from './table.ts';
 
 const MOST_LISTED_JOBS = 40;
 
 const numeric = (heading: string): { heading: string; isNumeric: true } => ({ heading, isNumeric: true });
 
-function jobTable(results: readonly PolicyResult[], hasDisks: boolean): string[] {
+function jobTable(results: readonly PolicyResult[], hasDisks: boolean): Block[] {
   const columns = [
     { heading: 'job' },
     ...['I/Os', 'start', 'deadline'].map(numeric),
@@ -28,14 +28,14 @@ function jobTable(results: readonly PolicyResult[], hasDisks: boolean): string[]
       return [time(finish), notes.filter(Boolean).join(', ')];
     }),
   ]);
-  return [...formatTable(columns, rows), "Times are seconds. Under each policy is the job's finish.", ''];
+  return [tableOf(columns, rows), "Times are seconds. Under each policy is the job's finish.", ''];
 }
 
 export function formatDeadlines(
   results: readonly PolicyResult[],
   iops: readonly number[],
   tolerances: readonly number[] = [],
-): string[] {
+): Block[] {
   const hasDisks = iops.length > 1;
   const { jobs, missedBySet } = results[0];
   const headings = [
@@ -58,6 +58,6 @@ export function formatDeadlines(
   return [
     ...(jobs.length <= MOST_LISTED_JOBS && missedBySet.length === 1 ? jobTable(results, hasDisks) : []),
     `${formatCount(jobs.length)} jobs at ${iops.map(formatCount).join(' + ')} IOPS (modelled)`,
-    ...formatTable([{ heading: 'policy' }, ...headings.map(numeric)], rows),
+    tableOf([{ heading: 'policy' }, ...headings.map(numeric)], rows),
   ];
 }

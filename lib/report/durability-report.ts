@@ -2,7 +2,7 @@ import type { ClustersDurability } from '../plan/durability/clusters.ts';
 import { type Durability, durabilityOf, type Loss } from '../plan/durability/durability.ts';
 import { MAX_REPLICAS, MIN_REPLICAS } from '../plan/durability/options.ts';
 import { formatCount, formatScaled, formatSpan } from './format.ts';
-import { formatTable } from './table.ts';
+import { type Block, tableOf } from './table.ts';
 
 const USUAL_MOST_REPLICAS = 4;
 const LOSS_HEADINGS = ['yearly loss (paper)', 'nines', 'yearly loss (exact)', 'nines'];
@@ -11,15 +11,16 @@ const numeric = (heading: string) => ({ heading, isNumeric: true });
 const chance = (probability: number): string => probability.toExponential(3);
 const rate = (perYear: number): string => `${Number((100 * perYear).toPrecision(4))}%`;
 
-function lossCells(plan: Durability): string[] {
-  // Rounded down, so that 5.97 does not pass for six nines.
-  return [plan, plan.exact].flatMap((loss) => [
-    chance(loss.lossProbability),
-    (Math.floor(10 * loss.nines) / 10).toFixed(1),
-  ]);
+/** Rounded down, so that 5.97 does not pass for six nines. */
+export function formatNines(nines: number): string {
+  return (Math.floor(10 * nines) / 10).toFixed(1);
 }
 
-function targetLines(plan: Durability): string[] {
+function lossCells(plan: Durability): string[] {
+  return [plan, plan.exact].flatMap((loss) => [chance(loss.lossProbability), formatNines(loss.nines)]);
+}
+
+function targetLines(plan: Durability): Block[] {
   if (plan.targetNines === undefined) return [];
   const fewest = ({ fewestReplicas }: Loss) =>
     fewestReplicas ?? `more than ${Math.min(plan.nodes, MAX_REPLICAS)}`;
@@ -29,25 +30,38 @@ function targetLines(plan: Durability): string[] {
   ];
 }
 
-export function formatDurability(plan: Durability): string[] {
-  const { nodes, dataBytes, rebuildBytesPerSecond, failuresPerNodeYear, rebuildSeconds } = plan;
+/** The same cluster with each number of replicas that is worth a look. */
+export function alternativesTo(plan: Durability): Durability[] {
+  const { nodes, dataBytes, rebuildBytesPerSecond, failuresPerNodeYear } = plan;
   const most = Math.min(nodes, Math.max(USUAL_MOST_REPLICAS, plan.replicas, plan.fewestReplicas ?? 0));
-  const rows = Array.from({ length: most - MIN_REPLICAS + 1 }, (_, i) => {
-    const replicas = MIN_REPLICAS + i;
-    const other = durabilityOf({ nodes, dataBytes, rebuildBytesPerSecond, failuresPerNodeYear, replicas });
-    return [`${replicas === plan.replicas ? '> ' : ''}${replicas}`, ...lossCells(other)];
-  });
+  return Array.from({ length: most - MIN_REPLICAS + 1 }, (_, i) =>
+    durabilityOf({
+      nodes,
+      dataBytes,
+      rebuildBytesPerSecond,
+      failuresPerNodeYear,
+      replicas: MIN_REPLICAS + i,
+    }),
+  );
+}
+
+export function formatDurability(plan: Durability): Block[] {
+  const { nodes, dataBytes, rebuildBytesPerSecond, failuresPerNodeYear, rebuildSeconds } = plan;
+  const rows = alternativesTo(plan).map((other) => [
+    `${other.replicas === plan.replicas ? '> ' : ''}${other.replicas}`,
+    ...lossCells(other),
+  ]);
   const speed = `${formatScaled(8 * rebuildBytesPerSecond, 'bps')} (${formatScaled(rebuildBytesPerSecond, 'B/s')})`;
   return [
     `Modelled: ${nodes} nodes with ${formatScaled(dataBytes, 'B')} each, failing at ${rate(failuresPerNodeYear)} a year.`,
     `A rebuild takes ${formatSpan(1000 * rebuildSeconds)}, at ${speed} from each survivor.`,
     '',
-    ...formatTable(['replicas', ...LOSS_HEADINGS].map(numeric), rows),
+    tableOf(['replicas', ...LOSS_HEADINGS].map(numeric), rows),
     ...targetLines(plan),
   ];
 }
 
-export function formatClustersDurability(plan: ClustersDurability): string[] {
+export function formatClustersDurability(plan: ClustersDurability): Block[] {
   const [{ targetNines }] = plan.clusters;
   const target = targetNines === undefined ? [] : [`replicas for ${targetNines} nines`];
   const headings = ['nodes', 'data', 'failures a year', 'rebuild', 'replicas', ...LOSS_HEADINGS, ...target];
@@ -63,7 +77,7 @@ export function formatClustersDurability(plan: ClustersDurability): string[] {
   ]);
   const short = plan.clusters.filter(({ nines }) => nines < (targetNines ?? 0)).length;
   return [
-    ...formatTable([{ heading: 'cluster' }, ...headings.map(numeric)], rows),
+    tableOf([{ heading: 'cluster' }, ...headings.map(numeric)], rows),
     '',
     `Modelled${plan.generated ? ', on generated clusters' : ''}. Yearly loss in any of the ${formatCount(rows.length)}: ${chance(plan.lossProbability)} (paper), ${chance(plan.exact.lossProbability)} (exact).`,
     ...target.map(

@@ -5,7 +5,7 @@ import { compareWithPublished } from '../plan/fleet/published.ts';
 import type { Histogram, Spread } from '../plan/fleet/spread.ts';
 import type { Metric, UtilisationProfile } from '../plan/fleet/utilisation.ts';
 import { formatCount, printable } from './format.ts';
-import { formatTable } from './table.ts';
+import { type Block, tableOf } from './table.ts';
 
 const BARS = '▁▂▃▄▅▆▇█';
 const STATISTICS = ['mean', 'deviation', 'min', 'p25', 'p50', 'p75', 'p95', 'p99', 'max'] as const;
@@ -16,7 +16,7 @@ const figure = (value: number): string =>
   Math.abs(value) >= 1000 ? Math.round(value).toLocaleString('en-US') : `${Number(value.toPrecision(3))}`;
 const spreadCells = (spread: Spread): string[] => STATISTICS.map((key) => figure(spread[key]));
 
-function driveLines(profile: DrivesProfile): string[] {
+function driveLines(profile: DrivesProfile): Block[] {
   const row = (name: string, { drives, driveDays, failures, annualFailureRate, interval }: FailureRate) => [
     name || '(blank)',
     ...[drives, driveDays, failures].map(formatCount),
@@ -25,7 +25,7 @@ function driveLines(profile: DrivesProfile): string[] {
   const level = `${Number((100 * profile.confidence).toPrecision(6))}%`;
   const headings = ['drives', 'drive-days', 'failures', 'a year', `${level} from`, 'to'];
   const rows = [row('all drives', profile), ...profile.groups.map((group) => row(group.name, group))];
-  return formatTable([{ heading: '' }, ...headings.map(numeric)], rows);
+  return [tableOf([{ heading: '' }, ...headings.map(numeric)], rows)];
 }
 
 function bars({ counts, from, to }: Histogram): string {
@@ -36,7 +36,7 @@ function bars({ counts, from, to }: Histogram): string {
   return `${shape.join('')} ${figure(from)} to ${figure(to)}`;
 }
 
-function groupLines({ name, groups, acrossGroups }: Metric): string[] {
+function groupLines({ name, groups, acrossGroups }: Metric): Block[] {
   if (!groups || !acrossGroups) return [];
   const rows = [
     ...groups.map((group) => [group.name || '(blank)', formatCount(group.count), ...spreadCells(group)]),
@@ -46,10 +46,10 @@ function groupLines({ name, groups, acrossGroups }: Metric): string[] {
       ...spreadCells(spread),
     ]),
   ];
-  return ['', ...formatTable([{ heading: name }, ...['values', ...STATISTICS].map(numeric)], rows)];
+  return ['', tableOf([{ heading: name }, ...['values', ...STATISTICS].map(numeric)], rows)];
 }
 
-function utilisationLines({ metrics }: UtilisationProfile): string[] {
+function utilisationLines({ metrics }: UtilisationProfile): Block[] {
   const rows = metrics.map((metric) => [
     metric.unit === null || metric.name.includes(metric.unit)
       ? metric.name
@@ -59,10 +59,10 @@ function utilisationLines({ metrics }: UtilisationProfile): string[] {
     bars(metric.histogram),
   ]);
   const columns = [{ heading: '' }, ...['values', ...STATISTICS].map(numeric), { heading: 'distribution' }];
-  return [...formatTable(columns, rows), ...metrics.flatMap(groupLines)];
+  return [tableOf(columns, rows), ...metrics.flatMap(groupLines)];
 }
 
-export function formatFleet(profile: FleetProfile): string[] {
+export function formatFleet(profile: FleetProfile): Block[] {
   const basis = profile.basis === 'generated' ? 'Generated' : 'Measured';
   const [title, lines] =
     profile.kind === 'drives'
@@ -71,7 +71,7 @@ export function formatFleet(profile: FleetProfile): string[] {
   return [`${basis}: ${title}.`, '', ...lines, ...profile.notes.flatMap((note) => ['', printable(note)])];
 }
 
-export function formatGeneratedFleet(fleet: GeneratedFleet): string[] {
+export function formatGeneratedFleet(fleet: GeneratedFleet): Block[] {
   const { clusters, seed } = fleet;
   const nodes = clusters.reduce((sum, cluster) => sum + cluster.nodes, 0);
   const vms = clusters.reduce((sum, cluster) => sum + cluster.vms.length, 0);
@@ -83,6 +83,6 @@ export function formatGeneratedFleet(fleet: GeneratedFleet): string[] {
   return [
     `Generated with seed ${seed}, not measured: ${formatCount(clusters.length)} clusters, ${formatCount(nodes)} nodes, ${formatCount(vms)} VMs.`,
     '',
-    ...formatTable([{ heading: '' }, ...['published', 'generated'].map(numeric)], rows),
+    tableOf([{ heading: '' }, ...['published', 'generated'].map(numeric)], rows),
   ];
 }

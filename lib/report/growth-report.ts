@@ -1,16 +1,16 @@
 // A growth plan as tables for the terminal.
 import type { GrowthPlan } from '../plan/growth/plan.ts';
 import { formatCount, formatPercent } from './format.ts';
-import { type Column, formatTable } from './table.ts';
+import { type Block, type Column, tableOf } from './table.ts';
 
 const numeric = (...headings: string[]): Column[] =>
   headings.map((heading) => ({ heading, isNumeric: true }));
 
-function splitLines({ split, label, withheldReadings }: GrowthPlan): string[] {
+function splitLines({ split, label, withheldReadings }: GrowthPlan): Block[] {
   const later = label.lookAhead === 1 ? 'at the next reading' : `${label.lookAhead} readings later`;
   return [
     `Label: ${label.source === 'column' ? "the table's column, taken to be settled" : 'more nodes'} ${later}.`,
-    ...formatTable(
+    tableOf(
       [{ heading: 'part' }, { heading: 'from' }, { heading: 'to' }, ...numeric('readings', 'grew')],
       split.map(({ part, from, to, readings, grew }) => [
         part,
@@ -24,7 +24,7 @@ function splitLines({ split, label, withheldReadings }: GrowthPlan): string[] {
   ];
 }
 
-function ablationLines({ ablation, model }: GrowthPlan): string[] {
+function ablationLines({ ablation, model }: GrowthPlan): Block[] {
   const orders = [...new Set(ablation.map(({ order }) => order))];
   const rows = new Map<string, string[]>();
   for (const { sets, order, testAuc } of ablation) {
@@ -32,17 +32,19 @@ function ablationLines({ ablation, model }: GrowthPlan): string[] {
     const isChosen = name === model.sets.join(' + ') && order === model.order;
     rows.set(name, [...(rows.get(name) ?? [name]), `${isChosen ? '* ' : ''}${testAuc.toFixed(3)}`]);
   }
-  return formatTable(
-    [{ heading: 'features' }, ...numeric(...orders.map((order) => `order ${order}`))],
-    [...rows.values()],
-  );
+  return [
+    tableOf(
+      [{ heading: 'features' }, ...numeric(...orders.map((order) => `order ${order}`))],
+      [...rows.values()],
+    ),
+  ];
 }
 
-function weightLines({ weights }: GrowthPlan): string[] {
+function weightLines({ weights }: GrowthPlan): Block[] {
   const kept = weights.filter(({ weight }) => weight !== 0);
   if (kept.length === 0) return ['The model has no weights, so every cluster has the same score.'];
   return [
-    ...formatTable(
+    tableOf(
       [{ heading: 'feature' }, ...numeric('readings back', 'weight')],
       kept.map(({ feature, lag, weight }) => [feature, `${lag}`, weight.toFixed(4)]),
     ),
@@ -50,23 +52,25 @@ function weightLines({ weights }: GrowthPlan): string[] {
   ];
 }
 
-function scoreLines({ scores }: GrowthPlan, shownCount: number): string[] {
-  const lines = formatTable(
-    [{ heading: 'cluster' }, { heading: 'latest reading' }, ...numeric('nodes', 'chance')],
-    scores
-      .slice(0, shownCount)
-      .map(({ cluster, time, nodes, probability }) => [
-        cluster,
-        `${time}`,
-        `${nodes}`,
-        formatPercent(probability),
-      ]),
-  );
+function scoreLines({ scores }: GrowthPlan, shownCount: number): Block[] {
+  const lines = [
+    tableOf(
+      [{ heading: 'cluster' }, { heading: 'latest reading' }, ...numeric('nodes', 'chance')],
+      scores
+        .slice(0, shownCount)
+        .map(({ cluster, time, nodes, probability }) => [
+          cluster,
+          `${time}`,
+          `${nodes}`,
+          formatPercent(probability),
+        ]),
+    ),
+  ];
   const hiddenCount = scores.length - shownCount;
   return hiddenCount > 0 ? [...lines, `${formatCount(hiddenCount)} more: see --top or --json.`] : lines;
 }
 
-export function formatGrowthPlan(plan: GrowthPlan, shownClusters: number): string[] {
+export function formatGrowthPlan(plan: GrowthPlan, shownClusters: number): Block[] {
   const { sets, order, penalty, testAuc, testAucInterval } = plan.model;
   const [low, high] = testAucInterval;
   // On every section, since any one may be copied out alone.

@@ -1,13 +1,13 @@
 import type { NvmMix, NvmPlan } from '../plan/nvm/sweep.ts';
 import { formatCount, formatMs, formatPercent, formatScaled, formatYears, printable } from './format.ts';
-import { formatTable } from './table.ts';
+import { type Block, tableOf } from './table.ts';
 
-function nameOf({ fastRatio, slowProfile, network, price }: NvmMix): string {
+export function describeMix({ fastRatio, slowProfile, network, price }: NvmMix): string {
   const slow = fastRatio < 1 ? `, ${slowProfile} slow` : '';
   return printable(`${formatPercent(fastRatio)} fast${slow}, ${network} network: $${formatCount(price)}`);
 }
 
-export function formatNvmPlan({ mixes, cheapest, bestValue }: NvmPlan): string[] {
+export function formatNvmPlan({ mixes, cheapest, bestValue }: NvmPlan): Block[] {
   const columns = [
     { heading: 'slow' },
     ...['network', 'fast', 'mean', 'p95', 'ops/s', 'lifetime', 'price', 'ops/s per $'].map((heading) => ({
@@ -35,10 +35,10 @@ export function formatNvmPlan({ mixes, cheapest, bestValue }: NvmPlan): string[]
     ]);
   const verdict =
     cheapest && bestValue
-      ? [`cheapest:    ${nameOf(cheapest)}`, `best value:  ${nameOf(bestValue)}`]
+      ? [`cheapest:    ${describeMix(cheapest)}`, `best value:  ${describeMix(bestValue)}`]
       : ['No mix both meets the SLA and lasts.'];
   return [
-    ...formatTable(columns, rows),
+    tableOf(columns, rows),
     '',
     ...verdict,
     'All figures are modelled. Latency is unloaded; the rest is for a saturated server.',

@@ -2,12 +2,13 @@ import { styleText } from 'node:util';
 import type { Report, RunResult, TenantResult } from '../emulate/results.ts';
 import { formatCount, formatMs, formatPercent, formatScaled, printable } from './format.ts';
 import { describeLayer } from './layer-report.ts';
-import { type Column, formatTable } from './table.ts';
+import { type Column, linesOf, type Table, tableOf } from './table.ts';
 
 type Paint = (verdict: string) => string;
 
 const MAX_RESOURCE_NOTES = 6;
 const NOTHING = '-';
+export const TOKENS_NOTE = "T/s is tokens a second, by each resource's cost function.";
 
 function guaranteeCells({ guarantee, share, placement }: TenantResult): string[] {
   if (placement?.rejection) return [NOTHING, NOTHING, 'rejected'];
@@ -20,8 +21,8 @@ function guaranteeCells({ guarantee, share, placement }: TenantResult): string[]
   return [`${asked} of ${resource}`, got, met ? 'met' : 'MISSED'];
 }
 
-function tenantTable({ tenants }: RunResult, paint: Paint): string[] {
-  const results = Object.values(tenants);
+export function tenantTable(tenants: readonly [string, TenantResult][], paint: Paint): Table {
+  const results = tenants.map(([, result]) => result);
   const sum = (key: 'bytesPerSecond' | 'requestsPerSecond' | 'errors'): number =>
     results.reduce((total, result) => total + result[key], 0);
   const columns: Column[] = [
@@ -32,7 +33,7 @@ function tenantTable({ tenants }: RunResult, paint: Paint): string[] {
     ...['throughput', 'req/s', 'p50', 'p99'].map((heading) => ({ heading, isNumeric: true })),
     ...(sum('errors') > 0 ? [{ heading: 'errors', isNumeric: true }] : []),
   ];
-  const rows = Object.entries(tenants).map(([name, result]) => [
+  const rows = tenants.map(([name, result]) => [
     name,
     ...guaranteeCells(result),
     formatScaled(result.bytesPerSecond, 'B/s'),
@@ -42,14 +43,14 @@ function tenantTable({ tenants }: RunResult, paint: Paint): string[] {
   ]);
   const totals = [formatScaled(sum('bytesPerSecond'), 'B/s'), formatCount(sum('requestsPerSecond'))];
   if (rows.length > 1) rows.push(['total', '', '', '', ...totals, '', '', formatCount(sum('errors'))]);
-  return formatTable(
+  return tableOf(
     columns,
     rows.map((cells) => cells.slice(0, columns.length)),
   );
 }
 
 /** Every file, then the busiest models. */
-function resourceNotes({ resources, timeline }: RunResult): string[] {
+export function resourceNotes({ resources, timeline }: RunResult): string[] {
   const estimates = timeline[timeline.length - 1].capacity;
   const served = Object.entries(resources).filter(
     ([, { device, used }]) => device === 'file' || (device && used > 0),
@@ -70,39 +71,47 @@ function resourceNotes({ resources, timeline }: RunResult): string[] {
   return [...notes.flat(), ...(hidden > 0 ? [`and ${hidden} more, which --json lists`] : [])];
 }
 
+export function tenantNotes(run: RunResult): string[] {
+  const rejections = Object.entries(run.tenants).flatMap(([name, { placement }]) =>
+    placement?.rejection ? printable(`${name} was rejected: ${placement.rejection}`) : [],
+  );
+  const deadlines = Object.entries(run.tenants).flatMap(([name, { jobs }]) =>
+    jobs
+      ? printable(
+          `${name} missed ${formatCount(jobs.missed)} of ${formatCount(jobs.met + jobs.missed)} deadlines`,
+        )
+      : [],
+  );
+  return [...rejections, ...deadlines];
+}
+
+export function expectationTable(expectations: Report['expectations'], paint: Paint): Table {
+  return tableOf(
+    [{ heading: '', decorate: paint }, { heading: 'expected' }, { heading: 'found' }],
+    expectations.map(({ met, expected, found }) => [met ? 'met' : 'MISSED', expected, found]),
+  );
+}
+
+export function basisOf({ basis }: RunResult): 'measured' | 'modelled' | 'measured and modelled' {
+  return basis === 'mixed' ? 'measured and modelled' : basis;
+}
+
 export function formatReport({ runs, expectations }: Report, hasColour: boolean): string {
   const style = (format: 'bold' | 'green' | 'red' | 'dim', text: string): string =>
     hasColour ? styleText(format, text) : text;
   const paint: Paint = (verdict) =>
     /^(met|MISSED)$/.test(verdict) ? style(verdict === 'met' ? 'green' : 'red', verdict) : verdict;
   const blocks = runs.map((run) => {
-    const basis = run.basis === 'mixed' ? 'measured and modelled' : run.basis;
-    const heading = `${style('bold', printable(run.name))} (${basis}, ${formatMs(run.durationMs)} of ${run.clock} time)`;
-    const rejections = Object.entries(run.tenants).flatMap(([name, { placement }]) =>
-      placement?.rejection ? printable(`${name} was rejected: ${placement.rejection}`) : [],
-    );
-    const deadlines = Object.entries(run.tenants).flatMap(([name, { jobs }]) =>
-      jobs
-        ? printable(
-            `${name} missed ${formatCount(jobs.missed)} of ${formatCount(jobs.met + jobs.missed)} deadlines`,
-          )
-        : [],
-    );
+    const heading = `${style('bold', printable(run.name))} (${basisOf(run)}, ${formatMs(run.durationMs)} of ${run.clock} time)`;
     const notes = resourceNotes(run).map((note) => style('dim', note));
     return [
       heading,
-      ...[...tenantTable(run, paint), ...rejections, ...deadlines, ...notes].map((line) => `  ${line}`),
+      ...linesOf([tenantTable(Object.entries(run.tenants), paint), ...tenantNotes(run), ...notes]).map(
+        (line) => `  ${line}`,
+      ),
     ];
   });
-  blocks.push([style('dim', "T/s is tokens a second, by each resource's cost function.")]);
-  if (expectations.length > 0) {
-    const columns = [{ heading: '', decorate: paint }, { heading: 'expected' }, { heading: 'found' }];
-    blocks.push(
-      formatTable(
-        columns,
-        expectations.map(({ met, expected, found }) => [met ? 'met' : 'MISSED', expected, found]),
-      ),
-    );
-  }
+  blocks.push([style('dim', TOKENS_NOTE)]);
+  if (expectations.length > 0) blocks.push(linesOf([expectationTable(expectations, paint)]));
   return `${blocks.map((lines) => lines.join('\n')).join('\n\n')}\n`;
 }

@@ -7,6 +7,14 @@ export interface Column {
   readonly decorate?: (cell: string) => string;
 }
 
+export interface Table {
+  readonly columns: readonly Column[];
+  readonly rows: readonly (readonly string[])[];
+}
+
+/** A line or a table: what the terminal and the HTML report both show. */
+export type Block = string | Table;
+
 const WIDE = /[\p{Script=Han}\p{Script=Hangul}\p{Script=Hiragana}\p{Script=Katakana}\p{Emoji_Presentation}]/u;
 let graphemes: Intl.Segmenter | undefined;
 
@@ -31,5 +39,15 @@ export function formatTable(columns: readonly Column[], rows: readonly (readonly
       })
       .join('  ')
       .trimEnd(),
+  );
+}
+
+export function tableOf(columns: Table['columns'], rows: Table['rows']): Table {
+  return { columns, rows };
+}
+
+export function linesOf(blocks: readonly Block[]): string[] {
+  return blocks.flatMap((block) =>
+    typeof block === 'string' ? block : formatTable(block.columns, block.rows),
   );
 }

@@ -3,7 +3,9 @@ import { planClustersDurability } from '../../plan/durability/clusters.ts';
 import { planDurability } from '../../plan/durability/durability.ts';
 import type { DurabilityOptions } from '../../plan/durability/options.ts';
 import { formatClustersDurability, formatDurability } from '../../report/durability-report.ts';
+import { clustersDurabilityPage, durabilityPage } from '../../report/html/durability-page.ts';
 import { anyNumber, numberOrText, print, withFlagNames } from '../flags.ts';
+import { htmlOption, type OutputFlags, writeHtml } from '../html-flag.ts';
 
 function partCounts(text: string): Record<string, number> {
   const counts = new Map<string, number>();
@@ -18,14 +20,16 @@ function partCounts(text: string): Record<string, number> {
 
 async function durability(
   file: string | undefined,
-  { json, ...options }: DurabilityOptions & { json?: true },
+  { json, html, ...options }: DurabilityOptions & OutputFlags,
 ): Promise<void> {
   if (file === undefined) {
     const plan = await withFlagNames(() => planDurability(options));
     print(json, plan, () => formatDurability(plan));
+    writeHtml(html, () => durabilityPage(plan));
   } else {
     const plan = await withFlagNames(() => planClustersDurability(file, options));
     print(json, plan, () => formatClustersDurability(plan));
+    writeHtml(html, () => clustersDurabilityPage(plan));
   }
 }
 
@@ -42,6 +46,7 @@ export function addDurability(plan: Command): void {
     .option('--replicas <n>', 'from 2 to 8 (default: 2)', anyNumber)
     .option('--nines <n>', 'a target: find the fewest replicas that reach it', anyNumber)
     .option('--json', 'print one JSON document')
+    .addOption(htmlOption())
     .addHelpText(
       'after',
       '\nExample:\n  isoplane plan durability --nodes 6 --data 4TB --rebuild 40Mbps --failure-rate 0.02 --nines 6',

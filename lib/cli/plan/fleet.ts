@@ -8,12 +8,13 @@ import { OUTPUTS } from '../../plan/fleet/outputs.ts';
 import { compareWithPublished } from '../../plan/fleet/published.ts';
 import { formatFleet, formatGeneratedFleet } from '../../report/fleet-report.ts';
 import { printable } from '../../report/format.ts';
+import { fleetPage, generatedFleetPage } from '../../report/html/fleet-page.ts';
 import { anyNumber, commaList, numberOrText, print, withFlagNames } from '../flags.ts';
+import { htmlOption, type OutputFlags, writeHtml } from '../html-flag.ts';
 
-interface Flags extends FleetOptions, GenerateFleetOptions {
+interface Flags extends OutputFlags, FleetOptions, GenerateFleetOptions {
   readonly generate?: 'summary' | keyof typeof OUTPUTS;
   readonly out?: string;
-  readonly json?: true;
 }
 
 function writeNewFile(path: string, text: string): void {
@@ -24,14 +25,15 @@ function writeNewFile(path: string, text: string): void {
   }
 }
 
-function summarise({ clusters, seed, out, json }: Flags): void {
+function summarise({ clusters, seed, out, json, html }: Flags): void {
   if (out !== undefined) throw refusal(['out'], `this is for --generate ${Object.keys(OUTPUTS).join(', ')}`);
   const fleet = generateFleet({ clusters, seed });
   const summary = { ...fleet, clusters: fleet.clusters.length, statistics: compareWithPublished(fleet) };
   print(json, summary, () => formatGeneratedFleet(fleet));
+  writeHtml(html, () => generatedFleetPage(fleet));
 }
 
-function writeOutput(output: keyof typeof OUTPUTS, { seed, out, json, ...flags }: Flags): void {
+function writeOutput(output: keyof typeof OUTPUTS, { seed, out, json, html, ...flags }: Flags): void {
   const { write, defaultClusters, mostClusters } = OUTPUTS[output];
   const clusters = flags.clusters ?? defaultClusters;
   if (mostClusters !== undefined) integerOf(clusters, ['clusters'], 1, mostClusters);
@@ -40,20 +42,22 @@ function writeOutput(output: keyof typeof OUTPUTS, { seed, out, json, ...flags }
   const about = { ...fleet, clusters: fleet.clusters.length, output };
   if (out === undefined || out === '-') {
     print(json, { ...about, text }, () => [text.trimEnd()]);
-    return;
+  } else {
+    writeNewFile(out, text);
+    print(json, { ...about, file: out }, () => [`Wrote the generated ${output} to ${printable(out)}.`]);
   }
-  writeNewFile(out, text);
-  print(json, { ...about, file: out }, () => [`Wrote the generated ${output} to ${printable(out)}.`]);
+  writeHtml(html, () => generatedFleetPage(fleet));
 }
 
 async function fleet(file: string | undefined, flags: Flags): Promise<void> {
-  const { generate, clusters, seed, out, json, ...options } = flags;
+  const { generate, clusters, seed, out, json, html, ...options } = flags;
   if (generate === undefined) {
     if (file === undefined) throw refusal([], 'give a CSV file of drives or of utilisation, or --generate');
     const stray = (['clusters', 'seed', 'out'] as const).find((key) => flags[key] !== undefined);
     if (stray) throw refusal([stray], 'this is for --generate');
     const profile = await planFleet(file, options);
     print(json, profile, () => formatFleet(profile));
+    writeHtml(html, () => fleetPage(profile));
     return;
   }
   if (file !== undefined) throw refusal(['generate'], 'this reads no file; to write one, give --out');
@@ -94,6 +98,7 @@ export function addFleet(plan: Command): void {
     .option('--seed <n>', 'default: 1', anyNumber)
     .option('--out <file>', 'write what is generated to this new file, not to stdout')
     .option('--json', 'print one JSON document')
+    .addOption(htmlOption())
     .addHelpText('after', EXAMPLES)
     .action((file: string | undefined, flags: Flags) => withFlagNames(() => fleet(file, flags)));
 }

@@ -5,16 +5,17 @@ import { MAX_READINGS } from '../../plan/growth/history.ts';
 import { type GrowthOptions, settingsOf } from '../../plan/growth/options.ts';
 import { planGrowth } from '../../plan/growth/plan.ts';
 import { formatGrowthPlan } from '../../report/growth-report.ts';
+import { growthPage } from '../../report/html/growth-page.ts';
 import { ProgressLine } from '../../report/progress.ts';
 import { anyNumber, commaList, print, wholeNumber, withFlagNames } from '../flags.ts';
+import { htmlOption, type OutputFlags, writeHtml } from '../html-flag.ts';
 
-interface Flags extends Omit<GrowthOptions, 'history' | 'generate'> {
+interface Flags extends OutputFlags, Omit<GrowthOptions, 'history' | 'generate'> {
   readonly generate?: true;
   readonly clusters?: number;
   readonly readings?: number;
   readonly csv?: true;
   readonly top: number;
-  readonly json?: true;
 }
 
 const HELP = `
@@ -26,7 +27,7 @@ Example:
   isoplane plan growth history.csv`;
 
 async function growth(history: string | undefined, flags: Flags): Promise<void> {
-  const { generate, clusters, readings, csv, top, json, ...rest } = flags;
+  const { generate, clusters, readings, csv, top, json, html, ...rest } = flags;
   if (!generate && (clusters ?? readings ?? csv) !== undefined)
     throw refusal([], '--clusters, --readings and --csv need --generate');
   const options = { ...rest, history, generate: generate && { clusters, readings } };
@@ -38,6 +39,7 @@ async function growth(history: string | undefined, flags: Flags): Promise<void> 
   line.show('fitting the models');
   const plan = await withFlagNames(() => planGrowth(options), ['history']).finally(() => line.clear());
   print(json, plan, () => formatGrowthPlan(plan, top));
+  writeHtml(html, () => growthPage(plan, top));
 }
 
 export function addGrowth(plan: Command): void {
@@ -61,9 +63,12 @@ export function addGrowth(plan: Command): void {
       'to generate for each cluster (default: 75)',
       wholeNumber(1, MAX_GENERATED_READINGS),
     )
-    .addOption(new Option('--csv', 'print the generated history, and fit nothing').conflicts('json'))
+    .addOption(
+      new Option('--csv', 'print the generated history, and fit nothing').conflicts(['json', 'html']),
+    )
     .option('--seed <n>', 'default: 1', anyNumber)
     .option('--json', 'print one JSON document')
+    .addOption(htmlOption())
     .addHelpText('after', HELP)
     .action(growth);
 }

@@ -1,13 +1,17 @@
 import type { Command } from 'commander';
 import { type LifetimeOptions, planLifetime } from '../../plan/nvm/lifetime.ts';
 import { formatScaled, formatYears } from '../../report/format.ts';
+import { lifetimePage } from '../../report/html/nvm-page.ts';
 import { anyNumber, print, withFlagNames } from '../flags.ts';
+import { htmlOption, type OutputFlags, writeHtml } from '../html-flag.ts';
 
-async function lifetime({ json, ...options }: LifetimeOptions & { json?: true }): Promise<void> {
+async function lifetime({ json, html, ...options }: LifetimeOptions & OutputFlags): Promise<void> {
   const result = await withFlagNames(() => planLifetime(options));
-  print(json, result, () => [
+  const lines = [
     `${formatYears(result.years)} at ${formatScaled(result.bytesPerSecond, 'B/s')} (modelled, with perfect wear levelling)`,
-  ]);
+  ];
+  print(json, result, () => lines);
+  writeHtml(html, () => lifetimePage(result, lines));
 }
 
 export function addLifetime(plan: Command): void {
@@ -19,6 +23,7 @@ export function addLifetime(plan: Command): void {
     .option('--write-size <size>', 'the bytes in a write (default: 64)')
     .requiredOption('--writes-per-second <rate>', 'the writes that reach it')
     .option('--json', 'print one JSON document')
+    .addOption(htmlOption())
     .addHelpText(
       'after',
       '\nExample:\n  isoplane plan lifetime --slow 90GiB --endurance 1e6 --write-size 64 --writes-per-second 1e7',

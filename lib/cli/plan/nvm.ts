@@ -1,18 +1,21 @@
 import type { Command } from 'commander';
 import { type NvmPlanOptions, planNvm } from '../../plan/nvm/sweep.ts';
+import { nvmPage } from '../../report/html/nvm-page.ts';
 import { formatNvmPlan } from '../../report/nvm-report.ts';
 import { ProgressLine } from '../../report/progress.ts';
 import { anyNumber, commaList, durationWithUnit, numberOrText, print, withFlagNames } from '../flags.ts';
+import { htmlOption, type OutputFlags, writeHtml } from '../html-flag.ts';
 
 async function nvm(
   workloads: string[],
-  { json, ...options }: NvmPlanOptions & { json?: true },
+  { json, html, ...options }: NvmPlanOptions & OutputFlags,
 ): Promise<void> {
   const line = new ProgressLine();
   line.show('running the workloads');
   const given = workloads.length > 0 ? { ...options, workloads } : options;
   const plan = await withFlagNames(() => planNvm(given), ['workloads']).finally(() => line.clear());
   print(json, plan, () => formatNvmPlan(plan));
+  writeHtml(html, () => nvmPage(plan));
 }
 
 export function addNvm(plan: Command): void {
@@ -35,6 +38,7 @@ export function addNvm(plan: Command): void {
     .option('--operations <n>', 'measured in each sample (default: twice the records)', anyNumber)
     .option('--seed <n>', 'default: 1', anyNumber)
     .option('--json', 'print one JSON document')
+    .addOption(htmlOption())
     .addHelpText('after', '\nExample:\n  isoplane plan nvm a b --mean 10us --p95 25us')
     .action(nvm);
 }
