@@ -5,7 +5,7 @@ import { PAGE_BYTES } from '../device/aligned.ts';
 import { MAX_PAGES } from '../device/pages.ts';
 import { formatBytes, formatCount } from '../report/format.ts';
 import { cachePage } from '../report/html/cache-page.ts';
-import { type Block, tableOf } from '../report/table.ts';
+import { type Block, numeric, tableOf } from '../report/table.ts';
 import { readPageRefs } from '../workload/page-refs.ts';
 import { print, wholeNumber, withFlagNames } from './flags.ts';
 import { htmlOption, type OutputFlags, writeHtml } from './html-flag.ts';
@@ -49,10 +49,7 @@ function describe(results: readonly ReplayResult[], { policy, remotePages, strat
   const donor = hasDonor ? `, with ${formatCount(remotePages)} ${strategy} remote pages` : '';
   return [
     `${formatCount(results[0].refs)} page references under ${policy}${donor}`,
-    tableOf(
-      headings.map((heading) => ({ heading, isNumeric: true })),
-      rows,
-    ),
+    tableOf(numeric(...headings), rows),
   ];
 }
 

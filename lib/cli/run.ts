@@ -4,7 +4,7 @@ import { MAX_SEED } from '../emulate/variant.ts';
 import { runPage } from '../report/html/run-page.ts';
 import { ProgressLine } from '../report/progress.ts';
 import { formatReport } from '../report/run-report.ts';
-import { wholeNumber } from './flags.ts';
+import { print, wholeNumber } from './flags.ts';
 import { htmlOption, type OutputFlags, writeHtml } from './html-flag.ts';
 
 function describeProgress({ run, runIndex, runCount, fraction }: Progress): string {
@@ -17,7 +17,7 @@ async function run(path: string, { seed, json, html }: OutputFlags & { seed?: nu
   const onProgress = (progress: Progress): void => line.show(describeProgress(progress));
   const report = await runScenario(path, { seed, onProgress }).finally(() => line.clear());
   const hasColour = process.stdout.isTTY === true && process.stdout.hasColors();
-  process.stdout.write(json ? `${JSON.stringify(report, null, 2)}\n` : formatReport(report, hasColour));
+  print(json, report, () => formatReport(report, hasColour));
   writeHtml(html, () => runPage(report));
   if (!report.passed) process.exitCode = 1;
 }

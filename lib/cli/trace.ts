@@ -3,6 +3,7 @@ import { formatScaled } from '../report/format.ts';
 import { ProgressLine } from '../report/progress.ts';
 import { formatTraceSummary } from '../report/trace-report.ts';
 import { summariseTrace } from '../workload/summary.ts';
+import { print } from './flags.ts';
 import { addTraceFlags, type TraceFlags, traceOptionsOf } from './trace-flags.ts';
 
 const EXAMPLES = `
@@ -16,7 +17,7 @@ async function trace(path: string, flags: TraceFlags & { json?: true }): Promise
   const onProgress = (requests: number): void =>
     line.show(`${formatScaled(requests, '').trim()} requests read`);
   const summary = await summariseTrace(path, traceOptionsOf(flags), onProgress).finally(() => line.clear());
-  process.stdout.write(flags.json ? `${JSON.stringify(summary, null, 2)}\n` : formatTraceSummary(summary));
+  print(flags.json, summary, () => formatTraceSummary(summary));
 }
 
 export function addCommand(program: Command): void {

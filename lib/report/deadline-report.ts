@@ -1,16 +1,14 @@
 import type { PolicyResult } from '../deadline/comparison.ts';
 import { formatCount, formatSpan } from './format.ts';
-import { type Block, tableOf } from './table.ts';
+import { type Block, numeric, tableOf } from './table.ts';
 
 const MOST_LISTED_JOBS = 40;
-
-const numeric = (heading: string): { heading: string; isNumeric: true } => ({ heading, isNumeric: true });
 
 function jobTable(results: readonly PolicyResult[], hasDisks: boolean): Block[] {
   const columns = [
     { heading: 'job' },
-    ...['I/Os', 'start', 'deadline'].map(numeric),
-    ...results.flatMap(({ policy }) => [numeric(policy), { heading: '' }]),
+    ...numeric('I/Os', 'start', 'deadline'),
+    ...results.flatMap(({ policy }) => [...numeric(policy), { heading: '' }]),
   ];
   const time = (seconds: number): string => `${Number(seconds.toFixed(6))}`;
   const rows = results[0].jobs.map(({ id, ios, start, deadline }, i) => [
@@ -58,6 +56,6 @@ export function formatDeadlines(
   return [
     ...(jobs.length <= MOST_LISTED_JOBS && missedBySet.length === 1 ? jobTable(results, hasDisks) : []),
     `${formatCount(jobs.length)} jobs at ${iops.map(formatCount).join(' + ')} IOPS (modelled)`,
-    tableOf([{ heading: 'policy' }, ...headings.map(numeric)], rows),
+    tableOf([{ heading: 'policy' }, ...numeric(...headings)], rows),
   ];
 }

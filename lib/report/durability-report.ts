@@ -2,12 +2,11 @@ import type { ClustersDurability } from '../plan/durability/clusters.ts';
 import { type Durability, durabilityOf, type Loss } from '../plan/durability/durability.ts';
 import { MAX_REPLICAS, MIN_REPLICAS } from '../plan/durability/options.ts';
 import { formatCount, formatScaled, formatSpan } from './format.ts';
-import { type Block, tableOf } from './table.ts';
+import { type Block, numeric, tableOf } from './table.ts';
 
 const USUAL_MOST_REPLICAS = 4;
 const LOSS_HEADINGS = ['yearly loss (paper)', 'nines', 'yearly loss (exact)', 'nines'];
 
-const numeric = (heading: string) => ({ heading, isNumeric: true });
 const chance = (probability: number): string => probability.toExponential(3);
 const rate = (perYear: number): string => `${Number((100 * perYear).toPrecision(4))}%`;
 
@@ -56,7 +55,7 @@ export function formatDurability(plan: Durability): Block[] {
     `Modelled: ${nodes} nodes with ${formatScaled(dataBytes, 'B')} each, failing at ${rate(failuresPerNodeYear)} a year.`,
     `A rebuild takes ${formatSpan(1000 * rebuildSeconds)}, at ${speed} from each survivor.`,
     '',
-    tableOf(['replicas', ...LOSS_HEADINGS].map(numeric), rows),
+    tableOf(numeric('replicas', ...LOSS_HEADINGS), rows),
     ...targetLines(plan),
   ];
 }
@@ -77,7 +76,7 @@ export function formatClustersDurability(plan: ClustersDurability): Block[] {
   ]);
   const short = plan.clusters.filter(({ nines }) => nines < (targetNines ?? 0)).length;
   return [
-    tableOf([{ heading: 'cluster' }, ...headings.map(numeric)], rows),
+    tableOf([{ heading: 'cluster' }, ...numeric(...headings)], rows),
     '',
     `Modelled${plan.generated ? ', on generated clusters' : ''}. Yearly loss in any of the ${formatCount(rows.length)}: ${chance(plan.lossProbability)} (paper), ${chance(plan.exact.lossProbability)} (exact).`,
     ...target.map(

@@ -5,12 +5,11 @@ import { compareWithPublished } from '../plan/fleet/published.ts';
 import type { Histogram, Spread } from '../plan/fleet/spread.ts';
 import type { Metric, UtilisationProfile } from '../plan/fleet/utilisation.ts';
 import { formatCount, printable } from './format.ts';
-import { type Block, tableOf } from './table.ts';
+import { type Block, numeric, tableOf } from './table.ts';
 
 const BARS = '▁▂▃▄▅▆▇█';
 const STATISTICS = ['mean', 'deviation', 'min', 'p25', 'p50', 'p75', 'p95', 'p99', 'max'] as const;
 
-const numeric = (heading: string) => ({ heading, isNumeric: true });
 const percent = (fraction: number): string => `${(100 * fraction).toFixed(3)}%`;
 const figure = (value: number): string =>
   Math.abs(value) >= 1000 ? Math.round(value).toLocaleString('en-US') : `${Number(value.toPrecision(3))}`;
@@ -25,7 +24,7 @@ function driveLines(profile: DrivesProfile): Block[] {
   const level = `${Number((100 * profile.confidence).toPrecision(6))}%`;
   const headings = ['drives', 'drive-days', 'failures', 'a year', `${level} from`, 'to'];
   const rows = [row('all drives', profile), ...profile.groups.map((group) => row(group.name, group))];
-  return [tableOf([{ heading: '' }, ...headings.map(numeric)], rows)];
+  return [tableOf([{ heading: '' }, ...numeric(...headings)], rows)];
 }
 
 function bars({ counts, from, to }: Histogram): string {
@@ -46,7 +45,7 @@ function groupLines({ name, groups, acrossGroups }: Metric): Block[] {
       ...spreadCells(spread),
     ]),
   ];
-  return ['', tableOf([{ heading: name }, ...['values', ...STATISTICS].map(numeric)], rows)];
+  return ['', tableOf([{ heading: name }, ...numeric('values', ...STATISTICS)], rows)];
 }
 
 function utilisationLines({ metrics }: UtilisationProfile): Block[] {
@@ -58,7 +57,7 @@ function utilisationLines({ metrics }: UtilisationProfile): Block[] {
     ...spreadCells(metric),
     bars(metric.histogram),
   ]);
-  const columns = [{ heading: '' }, ...['values', ...STATISTICS].map(numeric), { heading: 'distribution' }];
+  const columns = [{ heading: '' }, ...numeric('values', ...STATISTICS), { heading: 'distribution' }];
   return [tableOf(columns, rows), ...metrics.flatMap(groupLines)];
 }
 
@@ -83,6 +82,6 @@ export function formatGeneratedFleet(fleet: GeneratedFleet): Block[] {
   return [
     `Generated with seed ${seed}, not measured: ${formatCount(clusters.length)} clusters, ${formatCount(nodes)} nodes, ${formatCount(vms)} VMs.`,
     '',
-    tableOf([{ heading: '' }, ...['published', 'generated'].map(numeric)], rows),
+    tableOf([{ heading: '' }, ...numeric('published', 'generated')], rows),
   ];
 }

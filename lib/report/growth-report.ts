@@ -1,10 +1,7 @@
 // A growth plan as tables for the terminal.
 import type { GrowthPlan } from '../plan/growth/plan.ts';
 import { formatCount, formatPercent } from './format.ts';
-import { type Block, type Column, tableOf } from './table.ts';
-
-const numeric = (...headings: string[]): Column[] =>
-  headings.map((heading) => ({ heading, isNumeric: true }));
+import { type Block, numeric, tableOf } from './table.ts';
 
 function splitLines({ split, label, withheldReadings }: GrowthPlan): Block[] {
   const later = label.lookAhead === 1 ? 'at the next reading' : `${label.lookAhead} readings later`;

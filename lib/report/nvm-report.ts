@@ -1,6 +1,6 @@
 import type { NvmMix, NvmPlan } from '../plan/nvm/sweep.ts';
 import { formatCount, formatMs, formatPercent, formatScaled, formatYears, printable } from './format.ts';
-import { type Block, tableOf } from './table.ts';
+import { type Block, numeric, tableOf } from './table.ts';
 
 export function describeMix({ fastRatio, slowProfile, network, price }: NvmMix): string {
   const slow = fastRatio < 1 ? `, ${slowProfile} slow` : '';
@@ -10,10 +10,7 @@ export function describeMix({ fastRatio, slowProfile, network, price }: NvmMix):
 export function formatNvmPlan({ mixes, cheapest, bestValue }: NvmPlan): Block[] {
   const columns = [
     { heading: 'slow' },
-    ...['network', 'fast', 'mean', 'p95', 'ops/s', 'lifetime', 'price', 'ops/s per $'].map((heading) => ({
-      heading,
-      isNumeric: true,
-    })),
+    ...numeric('network', 'fast', 'mean', 'p95', 'ops/s', 'lifetime', 'price', 'ops/s per $'),
     { heading: 'limited by' },
     { heading: '' },
   ];

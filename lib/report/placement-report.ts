@@ -1,11 +1,11 @@
 import type { PlacedWorkload, ProfilePoint } from '../plan/placement/outcome.ts';
 import type { PlacementPlan } from '../plan/placement/plan.ts';
 import { formatCount, formatMs, formatPercent, formatScaled, printable } from './format.ts';
-import { type Column, formatTable } from './table.ts';
+import { type Block, numeric, type Table, tableOf } from './table.ts';
 
 const MAX_ROWS = 40;
 const MAX_LISTED_PARTS = 6;
-const NAMES = {
+export const POLICY_TITLES = {
   randfit: 'RandFit',
   largfit: 'LargFit',
   bestfit: 'BestFit',
@@ -13,10 +13,8 @@ const NAMES = {
   improved: 'CostFit + moves',
 };
 
-const numeric = (...headings: string[]): Column[] =>
-  headings.map((heading) => ({ heading, isNumeric: true }));
 const time = (us: number | null): string => (us === null ? '-' : formatMs(us / 1000));
-const dollars = (amount: number): string =>
+export const formatDollars = (amount: number): string =>
   amount > 0 && amount < 0.0005 ? '<$0.001' : `$${amount.toFixed(3)}`;
 
 function listed(items: readonly (string | number)[]): string {
@@ -29,8 +27,8 @@ function noteOf({ parts, refusal }: PlacedWorkload): string {
   return parts[0].role === 'shard' ? `${parts.length} shards` : `${formatPercent(1 - parts[0].share)} remote`;
 }
 
-function workloadLines(workloads: readonly PlacedWorkload[]): string[] {
-  return formatTable(
+function workloadTable(workloads: readonly PlacedWorkload[]): Table {
+  return tableOf(
     [
       { heading: 'workload' },
       ...numeric('server', 'fast', 'mean', 'target', 'p95', 'target', 'penalty/h'),
@@ -44,15 +42,15 @@ function workloadLines(workloads: readonly PlacedWorkload[]): string[] {
         listed(parts.map((part) => part.server)),
         listed([...new Set(parts.map((part) => formatPercent(part.fastRatio)))]),
         ...[time(workload.meanUs), target(sla.meanUs), time(workload.p95Us), target(sla.p95Us)],
-        dollars(workload.penaltyPerHour),
+        formatDollars(workload.penaltyPerHour),
         noteOf(workload),
       ];
     }),
   );
 }
 
-function serverLines(servers: Readonly<PlacementPlan['servers']>): string[] {
-  return formatTable(
+function serverTable(servers: Readonly<PlacementPlan['servers']>): Table {
+  return tableOf(
     [
       ...numeric('server', 'cores', 'fast', 'slow', 'network load', 'memory load', 'penalty/h'),
       { heading: '' },
@@ -61,14 +59,14 @@ function serverLines(servers: Readonly<PlacementPlan['servers']>): string[] {
       ...[server, cores].map(String),
       ...[fastBytes, slowBytes].map((bytes) => formatScaled(bytes, 'B')),
       ...[networkLoad, memoryLoad].map(formatPercent),
-      dollars(penaltyPerHour),
+      formatDollars(penaltyPerHour),
       Math.max(networkLoad, memoryLoad) >= 1 ? 'overloaded' : '',
     ]),
   );
 }
 
-function costLines({ costs }: PlacementPlan): string[] {
-  return formatTable(
+function costTable({ costs }: PlacementPlan): Table {
+  return tableOf(
     [
       { heading: 'policy' },
       ...numeric(
@@ -82,21 +80,23 @@ function costLines({ costs }: PlacementPlan): string[] {
         'CostFit saves',
       ),
     ],
-    (Object.keys(NAMES) as (keyof typeof NAMES)[]).map((name) => {
+    (Object.keys(POLICY_TITLES) as (keyof typeof POLICY_TITLES)[]).map((name) => {
       const cost = costs[name];
       const isCompared = name !== 'costfit' && name !== 'improved' && cost.costPerHour > 0;
       return [
-        NAMES[name],
+        POLICY_TITLES[name],
         ...[cost.servers, cost.refused, cost.penalised].map(formatCount),
-        ...[cost.serversPerHour, cost.penaltyPerHour, cost.refusalsPerHour, cost.costPerHour].map(dollars),
+        ...[cost.serversPerHour, cost.penaltyPerHour, cost.refusalsPerHour, cost.costPerHour].map(
+          formatDollars,
+        ),
         isCompared ? formatPercent(1 - costs.costfit.costPerHour / cost.costPerHour) : '',
       ];
     }),
   );
 }
 
-function profileLines(points: readonly ProfilePoint[]): string[] {
-  return formatTable(
+function profileTable(points: readonly ProfilePoint[]): Table {
+  return tableOf(
     numeric('fast', 'free network', 'free memory', 'mean', 'p95'),
     points.map((point) => [
       formatPercent(point.fastRatio),
@@ -107,30 +107,33 @@ function profileLines(points: readonly ProfilePoint[]): string[] {
   );
 }
 
-export function formatPlacement(plan: PlacementPlan, showsAll: boolean): string[] {
+export function formatPlacement(plan: PlacementPlan, showsAll: boolean): Block[] {
   const { generated, workloads, server } = plan;
   const origin = generated
     ? ` The ${formatCount(workloads.length)} workloads are generated, for ${formatPercent(generated.load)} of ${formatCount(generated.servers)} server${generated.servers === 1 ? '' : 's'} with seed ${generated.seed}.`
     : '';
   const basis = `All figures are modelled.${origin}`;
-  if (plan.profile) return [...profileLines(plan.profile), '', basis];
-  const section = <Item>(items: readonly Item[], linesOf: (shown: readonly Item[]) => string[]): string[] => {
+  if (plan.profile) return [profileTable(plan.profile), '', basis];
+  const section = <Item>(
+    items: readonly Item[],
+    show: (shown: readonly Item[]) => Table | string[],
+  ): Block[] => {
     const hidden = showsAll ? 0 : Math.max(items.length - MAX_ROWS, 0);
     const more = hidden > 0 ? [`and ${formatCount(hidden)} more; --all lists them`] : [];
-    return items.length === 0 ? [] : [...linesOf(items.slice(0, items.length - hidden)), ...more, ''];
+    return items.length === 0 ? [] : [show(items.slice(0, items.length - hidden)), more, ''].flat();
   };
   return [
-    `Placed by ${NAMES[plan.policy]}.${workloads.some(({ sla }) => sla.isOffered) ? ' A target with * is offered from the profile.' : ''}`,
+    `Placed by ${POLICY_TITLES[plan.policy]}.${workloads.some(({ sla }) => sla.isOffered) ? ' A target with * is offered from the profile.' : ''}`,
     '',
-    ...section(workloads, workloadLines),
-    ...section(plan.servers, serverLines),
+    ...section(workloads, workloadTable),
+    ...section(plan.servers, serverTable),
     ...section(
       workloads.filter(({ refusal }) => refusal !== null),
       (refused) => refused.map(({ id, refusal }) => `Refused ${printable(id)}: ${refusal}.`),
     ),
-    ...costLines(plan),
+    costTable(plan),
     '',
-    `A server has ${server.cores} cores, ${formatScaled(server.fastBytes, 'B')} fast and ${formatScaled(server.slowBytes, 'B')} slow, and costs ${dollars(server.costPerHour)} an hour.`,
+    `A server has ${server.cores} cores, ${formatScaled(server.fastBytes, 'B')} fast and ${formatScaled(server.slowBytes, 'B')} slow, and costs ${formatDollars(server.costPerHour)} an hour.`,
     basis,
   ];
 }

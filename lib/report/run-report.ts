@@ -2,7 +2,7 @@ import { styleText } from 'node:util';
 import type { Report, RunResult, TenantResult } from '../emulate/results.ts';
 import { formatCount, formatMs, formatPercent, formatScaled, printable } from './format.ts';
 import { describeLayer } from './layer-report.ts';
-import { type Column, linesOf, type Table, tableOf } from './table.ts';
+import { type Column, linesOf, numeric, type Table, tableOf } from './table.ts';
 
 type Paint = (verdict: string) => string;
 
@@ -28,10 +28,10 @@ export function tenantTable(tenants: readonly [string, TenantResult][], paint: P
   const columns: Column[] = [
     { heading: 'tenant' },
     { heading: 'guarantee' },
-    { heading: 'got', isNumeric: true },
+    ...numeric('got'),
     { heading: '', decorate: paint },
-    ...['throughput', 'req/s', 'p50', 'p99'].map((heading) => ({ heading, isNumeric: true })),
-    ...(sum('errors') > 0 ? [{ heading: 'errors', isNumeric: true }] : []),
+    ...numeric('throughput', 'req/s', 'p50', 'p99'),
+    ...(sum('errors') > 0 ? numeric('errors') : []),
   ];
   const rows = tenants.map(([name, result]) => [
     name,
@@ -96,7 +96,7 @@ export function basisOf({ basis }: RunResult): 'measured' | 'modelled' | 'measur
   return basis === 'mixed' ? 'measured and modelled' : basis;
 }
 
-export function formatReport({ runs, expectations }: Report, hasColour: boolean): string {
+export function formatReport({ runs, expectations }: Report, hasColour: boolean): string[] {
   const style = (format: 'bold' | 'green' | 'red' | 'dim', text: string): string =>
     hasColour ? styleText(format, text) : text;
   const paint: Paint = (verdict) =>
@@ -113,5 +113,5 @@ export function formatReport({ runs, expectations }: Report, hasColour: boolean)
   });
   blocks.push([style('dim', TOKENS_NOTE)]);
   if (expectations.length > 0) blocks.push(linesOf([expectationTable(expectations, paint)]));
-  return `${blocks.map((lines) => lines.join('\n')).join('\n\n')}\n`;
+  return blocks.flatMap((lines) => ['', ...lines]).slice(1);
 }

@@ -26,7 +26,7 @@ function widthOf(text: string): number {
   return width;
 }
 
-export function formatTable(columns: readonly Column[], rows: readonly (readonly string[])[]): string[] {
+function formatTable({ columns, rows }: Table): string[] {
   const lines = [columns.map(({ heading }) => heading), ...rows].map((cells) => cells.map(printable));
   const widths = columns.map((_, i) => lines.reduce((most, cells) => Math.max(most, widthOf(cells[i])), 0));
   return lines.map((cells, row) =>
@@ -42,12 +42,14 @@ export function formatTable(columns: readonly Column[], rows: readonly (readonly
   );
 }
 
+export function numeric(...headings: string[]): Column[] {
+  return headings.map((heading) => ({ heading, isNumeric: true }));
+}
+
 export function tableOf(columns: Table['columns'], rows: Table['rows']): Table {
   return { columns, rows };
 }
 
 export function linesOf(blocks: readonly Block[]): string[] {
-  return blocks.flatMap((block) =>
-    typeof block === 'string' ? block : formatTable(block.columns, block.rows),
-  );
+  return blocks.flatMap((block) => (typeof block === 'string' ? block : formatTable(block)));
 }

@@ -1,7 +1,7 @@
 import { PAGE_BYTES } from '../device/aligned.ts';
 import type { TraceSummary } from '../workload/summary.ts';
 import { formatBytes, formatCount, formatPercent, formatScaled, formatSpan } from './format.ts';
-import { formatTable } from './table.ts';
+import { type Block, numeric, tableOf } from './table.ts';
 
 function describeTime({ durationMs, requestsPerSecond, bytesPerSecond }: TraceSummary): string {
   if (durationMs === null) return 'no timestamps';
@@ -10,7 +10,7 @@ function describeTime({ durationMs, requestsPerSecond, bytesPerSecond }: TraceSu
   return `${formatSpan(durationMs)}, at a mean of ${rates}`;
 }
 
-export function formatTraceSummary(summary: TraceSummary): string {
+export function formatTraceSummary(summary: TraceSummary): Block[] {
   const { requests, trims, flushes, uniquePages, outOfOrderRequests } = summary;
   const share = (count: number): string => formatPercent(count / requests);
   const part = (count: number): string => `${formatCount(count)} (${share(count)})`;
@@ -32,13 +32,13 @@ export function formatTraceSummary(summary: TraceSummary): string {
     ...(outOfOrderRequests ? [['out of order', part(outOfOrderRequests)]] : []),
   ];
   const width = Math.max(...facts.map(([label]) => label.length));
-  const sizes = formatTable(
-    ['size up to', 'requests', 'share'].map((heading) => ({ heading, isNumeric: true })),
+  const sizes = tableOf(
+    numeric('size up to', 'requests', 'share'),
     summary.sizes.map((each) => [
       formatBytes(each.upToBytes),
       formatCount(each.requests),
       share(each.requests),
     ]),
   );
-  return [...facts.map(([label, fact]) => `${label.padEnd(width)}  ${fact}`), '', ...sizes, ''].join('\n');
+  return [...facts.map(([label, fact]) => `${label.padEnd(width)}  ${fact}`), '', sizes];
 }

@@ -1,8 +1,10 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import { type PlacementOptions, planPlacement } from '../../plan/placement/plan.ts';
+import { placementPage } from '../../report/html/placement-page.ts';
 import { formatPlacement } from '../../report/placement-report.ts';
 import { ProgressLine } from '../../report/progress.ts';
 import { anyNumber, durationWithUnit, numberOrText, print, withFlagNames } from '../flags.ts';
+import { htmlOption, type OutputFlags, writeHtml } from '../html-flag.ts';
 
 function bandwidthWithUnit(text: string): string {
   if (/(bps|B\s*\/\s*s)\s*$/.test(text)) return text;
@@ -11,7 +13,7 @@ function bandwidthWithUnit(text: string): string {
 
 async function placement(
   workloads: string | undefined,
-  { json, all, ...options }: PlacementOptions & { json?: true; all?: true },
+  { json, html, all, ...options }: PlacementOptions & OutputFlags & { all?: true },
 ): Promise<void> {
   const line = new ProgressLine();
   line.show('profiling and placing the workloads');
@@ -19,6 +21,7 @@ async function placement(
     () => line.clear(),
   );
   print(json, plan, () => formatPlacement(plan, all === true));
+  writeHtml(html, () => placementPage(plan));
 }
 
 const HELP = `
@@ -56,6 +59,7 @@ export function addPlacement(plan: Command): void {
     .option('--profile <id>', "show this workload's latency by fast ratio and free bandwidth")
     .option('--all', 'list every workload and server, not just the first 40')
     .option('--json', 'print one JSON document')
+    .addOption(htmlOption())
     .addHelpText('after', HELP)
     .action(placement);
 }

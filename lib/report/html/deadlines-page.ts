@@ -1,7 +1,7 @@
 import type { PolicyResult } from '../../deadline/comparison.ts';
 import { formatDeadlines } from '../deadline-report.ts';
 import { formatCount, formatSpan } from '../format.ts';
-import type { Table } from '../table.ts';
+import { type Block, numeric, tableOf } from '../table.ts';
 import { COUNT, NUMBER } from './axes.ts';
 import { barChart, boxChart } from './charts.ts';
 import { counted, type Figure, type Page, sectionsOf } from './page.ts';
@@ -9,7 +9,7 @@ import { counted, type Figure, type Page, sectionsOf } from './page.ts';
 const MOST_LATE_JOBS = 10;
 const MOST_TOLERANCES = 4;
 
-function latestJobs({ policy, jobs }: PolicyResult): (string | Table)[] {
+function latestJobs({ policy, jobs }: PolicyResult): Block[] {
   const late = jobs.filter(({ lateness }) => lateness > 0).sort((a, b) => b.lateness - a.lateness);
   if (late.length === 0) return [];
   const rows = late
@@ -17,14 +17,7 @@ function latestJobs({ policy, jobs }: PolicyResult): (string | Table)[] {
     .map(({ id, ios, lateness }) => [id, formatCount(ios), formatSpan(1000 * lateness)]);
   return [
     `The latest ${rows.length} of ${counted(late.length, 'late job')} under ${policy}`,
-    {
-      columns: [
-        { heading: 'job' },
-        { heading: 'I/Os', isNumeric: true },
-        { heading: 'late by', isNumeric: true },
-      ],
-      rows,
-    },
+    tableOf([{ heading: 'job' }, ...numeric('I/Os', 'late by')], rows),
   ];
 }
 

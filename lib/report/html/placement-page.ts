@@ -1,0 +1,104 @@
+import type { ProfilePoint } from '../../plan/placement/outcome.ts';
+import type { PlacementPlan } from '../../plan/placement/plan.ts';
+import { formatMs, formatPercent, formatScaled } from '../format.ts';
+import { formatDollars, formatPlacement, POLICY_TITLES } from '../placement-report.ts';
+import { PERCENT } from './axes.ts';
+import { type Bar, barChart, lineChart } from './charts.ts';
+import { counted, type Figure, type Page, sectionsOf } from './page.ts';
+
+type Summary = Pick<Page, 'verdict' | 'isGood' | 'details'> & { figures: Figure[] };
+
+const MICROSECONDS = { format: (us: number) => formatMs(us / 1000) };
+
+function profileSummary(points: readonly ProfilePoint[]): Summary {
+  const freeMemory = Math.max(...points.map((point) => point.memoryBytesPerSecond));
+  const roomy = points.filter((point) => point.memoryBytesPerSecond === freeMemory);
+  const networks = [...new Set(roomy.map((point) => point.networkBytesPerSecond))];
+  const figure = (title: string, key: 'meanUs' | 'p95Us'): Figure => ({
+    title,
+    chart: lineChart(
+      networks.map((network) => ({
+        name: `${formatScaled(8 * network, 'bps')} free`,
+        style: 'marked',
+        points: roomy
+          .filter((point) => point.networkBytesPerSecond === network)
+          .map((point) => [point.fastRatio, point[key]]),
+      })),
+      { ...PERCENT, title: 'fast part' },
+      MICROSECONDS,
+    ),
+    note: "With all of the memory's bandwidth free.",
+  });
+  const means = points.map(({ meanUs }) => meanUs);
+  const [least, most] = [Math.min(...means), Math.max(...means)].map(MICROSECONDS.format);
+  return {
+    verdict: `This workload's mean latency runs from ${least} to ${most}.`,
+    figures: [figure('Mean latency', 'meanUs'), figure('95th percentile latency', 'p95Us')],
+  };
+}
+
+function layoutSummary({ costs, policy, workloads, servers }: PlacementPlan): Summary {
+  const { refused, penalised, costPerHour } = costs[policy];
+  const policies = (Object.keys(POLICY_TITLES) as (typeof policy)[]).map(
+    (name): Bar => ({
+      name: POLICY_TITLES[name],
+      value: costs[name].costPerHour,
+      colour: name === policy ? 'blue' : 'grey',
+    }),
+  );
+  const loads = servers.map(({ server, networkLoad, memoryLoad }): Bar => {
+    const value = Math.max(networkLoad, memoryLoad);
+    return { name: `server ${server}`, value, colour: value >= 1 ? 'red' : 'blue' };
+  });
+  const latencies = workloads.flatMap(({ id, sla, meanUs, p95Us, penaltyPerHour }): Bar[] => {
+    const value = Math.max((meanUs ?? 0) / (sla.meanUs ?? Infinity), (p95Us ?? 0) / (sla.p95Us ?? Infinity));
+    return value > 0 ? [{ name: id, value, colour: penaltyPerHour > 0 ? 'red' : 'blue' }] : [];
+  });
+  const ranked = (title: string, bars: Bar[], note: string): Figure[] =>
+    bars.length === 0
+      ? []
+      : [
+          {
+            title,
+            note,
+            chart: barChart(
+              bars.sort((a, b) => b.value - a.value),
+              PERCENT,
+            ),
+          },
+        ];
+  const placed = workloads.length - refused;
+  return {
+    verdict: `${counted(placed, 'workload')} ${placed === 1 ? 'fits' : 'fit'} on ${counted(servers.length, 'server')}, for ${formatDollars(costPerHour)} an hour.`,
+    isGood: refused === 0,
+    details: [
+      `Placed by ${POLICY_TITLES[policy]}. Refused: ${refused}. Paying a penalty: ${penalised} (${formatPercent(penalised / (placed || 1))}).`,
+    ],
+    figures: [
+      {
+        title: 'Cost an hour, by policy',
+        chart: barChart(policies, { format: formatDollars }),
+        note: 'Servers, penalties and refusals together.',
+      },
+      ...ranked(
+        'Latency, as a part of its target',
+        latencies,
+        'The worse of the mean and p95. Red pays a penalty.',
+      ),
+      ...ranked("Servers' bandwidth in use", loads, 'The fuller of the network and the memory.'),
+    ],
+  };
+}
+
+export function placementPage(plan: PlacementPlan): Page {
+  const { figures, ...summary } = plan.profile ? profileSummary(plan.profile) : layoutSummary(plan);
+  return {
+    command: 'plan placement',
+    ...summary,
+    sections: sectionsOf(
+      plan.generated ? 'modelled on generated data' : 'modelled',
+      figures,
+      formatPlacement(plan, true),
+    ),
+  };
+}
