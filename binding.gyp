@@ -5,6 +5,7 @@
       "sources": [
         "native/binding/addon.cc",
         "native/binding/bucket_table.cc",
+        "native/binding/files.cc",
         "native/binding/nvm.cc",
         "native/binding/pages.cc",
         "native/binding/store.cc",

@@ -19,8 +19,6 @@ export interface NativeBuckets {
 
 export interface Addon {
   readonly buckets: NativeBuckets;
-  /** How far past a 4 KiB boundary the bytes start in memory. */
-  pageOffset(bytes: Uint8Array): number;
 }
 
 let loaded: Addon | undefined;

@@ -4,7 +4,7 @@ import { allOnceSettled } from '../base/parallel.ts';
 import { PAGE_BYTES } from '../device/aligned.ts';
 import { checkRange, type Device } from '../device/device.ts';
 import { PageLocks } from '../device/page-locks.ts';
-import { inPieces, pagesOf, type Stretch } from '../device/pages.ts';
+import { inPieces, pagesOf, pagesWithin, type Stretch, trimPieces } from '../device/pages.ts';
 import { Turnstile } from '../device/turnstile.ts';
 import { MAX_PIECE_PAGES, type VolumeContext } from './context.ts';
 import { Loader } from './loader.ts';
@@ -82,6 +82,22 @@ export class CachedDevice implements Device {
     return this.#calls.together(async () => {
       await this.#writeBack.round();
       await this.#context.below.flush();
+    });
+  }
+
+  /** Drops the pages, dirty or not, here and at the donors, and passes the trim down. */
+  trim(offset: number, length: number): Promise<void> {
+    const { native, file, below, donors } = this.#context;
+    return this.#calls.together(async () => {
+      for (const { first, count } of trimPieces(pagesWithin(offset, length, this.size))) {
+        await this.#locks.hold(first, count, async () => {
+          await this.#writeBack.betweenRounds(async () =>
+            native.invalidate(file, first, first + count, true),
+          );
+          donors.sendSoon();
+          await below.trim?.(first * PAGE_BYTES, count * PAGE_BYTES);
+        });
+      }
     });
   }
 

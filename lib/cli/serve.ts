@@ -1,21 +1,26 @@
 import type { Command } from 'commander';
 import { serveScenario } from '../emulate/serve/serve.ts';
 import { formatBytes, printable } from '../report/format.ts';
+import { formatService } from '../report/serve-report.ts';
 import { socketPathOf } from '../wire/endpoint.ts';
 import { print, untilStopped, withFlagNames } from './flags.ts';
 
 async function serve(scenario: string, { socket, json }: { socket: string; json?: true }): Promise<void> {
   const path = await withFlagNames(() => socketPathOf(socket, ['socket']));
   const stopped = untilStopped();
-  const { exports, close } = await serveScenario(scenario, path);
+  // The socket is then closed to others from its first moment.
+  process.umask(0o077);
+  const service = await serveScenario(scenario, path);
   const uriOf = (name: string): string =>
     `nbd+unix:///${encodeURIComponent(name)}?socket=${encodeURIComponent(path).replaceAll('%2F', '/')}`;
-  const listed = exports.map((each) => ({ ...each, uri: uriOf(each.name) }));
+  const listed = service.exports.map(({ name, size }) => ({ name, size, uri: uriOf(name) }));
   print(json, { socket: path, exports: listed }, () =>
     listed.map(({ name, size, uri }) => printable(`serving ${name}, ${formatBytes(size)}, at ${uri}`)),
   );
   await stopped;
-  await close();
+  const figures = formatService(service);
+  await service.close();
+  if (!json) print(false, {}, () => figures);
 }
 
 export function addCommand(program: Command): void {

@@ -1,6 +1,6 @@
-import { addon } from '../base/addon.ts';
 import { integerOf } from '../base/fields.ts';
 import { MAX_REQUEST_BYTES } from './device.ts';
+import { fileAddon } from './native.ts';
 
 export const PAGE_BYTES = 4096;
 const MAX_POOLED_BYTES = 64 * 2 ** 20;
@@ -8,7 +8,7 @@ const MAX_POOLED_BYTES = 64 * 2 ** 20;
 /** A zeroed Buffer that starts on a page boundary, which direct I/O can use without a copy. */
 export function alignedBuffer(bytes: number): Buffer {
   const memory = Buffer.alloc(integerOf(bytes, ['bytes'], 0, 2 * MAX_REQUEST_BYTES) + PAGE_BYTES);
-  const start = (PAGE_BYTES - addon().pageOffset(memory)) % PAGE_BYTES;
+  const start = (PAGE_BYTES - fileAddon().pageOffset(memory)) % PAGE_BYTES;
   return memory.subarray(start, start + bytes);
 }
 

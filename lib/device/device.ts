@@ -14,6 +14,11 @@ export interface Device {
   flush(): Promise<void>;
   /** Waits for the calls in progress. Later ones reject with `CLOSED`. */
   close(): Promise<void>;
+  /**
+   * Gives up the whole 4 KiB pages within a range, on a device that can, so that their room is freed. Until
+   * they are written again they read as zeros or as they once were.
+   */
+  trim?(offset: number, length: number): Promise<void>;
   /** Changes the size, on a device that can. New bytes are zeros. No other call may be in progress. */
   truncate?(size: number): Promise<void>;
 }

@@ -3,7 +3,6 @@ import { constants, existsSync, read, write } from 'node:fs';
 import { type FileHandle, open, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { addon } from '../base/addon.ts';
 import { IsoplaneError, invalid, reasonOf } from '../base/errors.ts';
 import { booleanOf, objectOf, textOf } from '../base/fields.ts';
 import { parseBytes, type Size } from '../base/units.ts';
@@ -11,6 +10,8 @@ import { BufferPool, PAGE_BYTES } from './aligned.ts';
 import { Calls, checkRange, type Device } from './device.ts';
 import { isInMemory, openDirect } from './direct.ts';
 import { checkRoom, fillWithRandomBytes } from './fill.ts';
+import { fileAddon } from './native.ts';
+import { pagesWithin } from './pages.ts';
 import { WriteOrder } from './write-order.ts';
 
 export interface FileOptions {
@@ -154,6 +155,19 @@ export class FileDevice implements Device {
     }
   }
 
+  /** The pages then read as zeros, on a file system that has holes. */
+  async trim(offset: number, length: number): Promise<void> {
+    const { first, count } = pagesWithin(offset, length, this.size);
+    this.#calls.begin();
+    try {
+      if (count > 0) await fileAddon().punchHole(this.#handle.fd, first * PAGE_BYTES, count * PAGE_BYTES);
+    } catch (cause) {
+      throw failure(`trim ${this.#name} at byte ${offset}`, cause);
+    } finally {
+      this.#calls.end();
+    }
+  }
+
   /** With direct I/O, the size must be a whole number of blocks. */
   async truncate(size: number): Promise<void> {
     if (!Number.isSafeInteger(size) || size < 0 || size % this.#blockBytes > 0) {
@@ -181,7 +195,7 @@ export class FileDevice implements Device {
   #isAligned(bytes: Uint8Array, offset: number): boolean {
     const block = this.#blockBytes;
     if (block === 1 || bytes.length === 0) return true;
-    return offset % block === 0 && bytes.length % block === 0 && addon().pageOffset(bytes) % block === 0;
+    return offset % block === 0 && bytes.length % block === 0 && fileAddon().pageOffset(bytes) % block === 0;
   }
 
   #blocksOf(bytes: Uint8Array, offset: number): { start: number; end: number } {

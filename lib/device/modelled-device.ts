@@ -5,6 +5,7 @@ import { seededRandom } from '../base/random.ts';
 import { Calls, checkRange, type Device, deviceOf } from './device.ts';
 import { type Model, parseDeviceModel } from './model-options.ts';
 import { ModelledServer } from './modelled-server.ts';
+import { pagesWithin } from './pages.ts';
 
 export interface ModelledDeviceOptions {
   /** `'hdd'`, `'ssd'`, or figures as in a scenario. */
@@ -64,6 +65,16 @@ export class ModelledDevice implements Device {
   async flush(): Promise<void> {
     this.#calls.begin();
     await this.#below.flush().finally(() => this.#calls.end());
+  }
+
+  async trim(offset: number, length: number): Promise<void> {
+    pagesWithin(offset, length, this.size);
+    this.#calls.begin();
+    try {
+      await this.#below.trim?.(offset, length);
+    } finally {
+      this.#calls.end();
+    }
   }
 
   async close(): Promise<void> {

@@ -1,5 +1,6 @@
 // Sizes and ranges in 4 KiB pages.
 import { type FieldPath, invalid, refusal } from '../base/errors.ts';
+import { integerOf } from '../base/fields.ts';
 import { inParallel } from '../base/parallel.ts';
 import { parseSize } from '../base/units.ts';
 import { PAGE_BYTES } from './aligned.ts';
@@ -12,6 +13,7 @@ export interface Stretch {
 /** In any one native structure. */
 export const MAX_PAGES = 2 ** 29;
 const PIECES_IN_FLIGHT = 4;
+const TRIM_PIECE_PAGES = 2048;
 
 /** The whole pages in a size. */
 export function parsePages(value: unknown, field: FieldPath, least: number, most = MAX_PAGES): number {
@@ -36,6 +38,20 @@ export function allocating<Result>(field: FieldPath, call: () => Result): Result
 export function pagesOf(offset: number, length: number): Stretch {
   const first = Math.floor(offset / PAGE_BYTES);
   return { first, count: length === 0 ? 0 : Math.ceil((offset + length) / PAGE_BYTES) - first };
+}
+
+/** Checks a range of a device of `size` bytes, and returns the pages that lie wholly within it. */
+export function pagesWithin(offset: number, length: number, size: number): Stretch {
+  integerOf(offset, ['offset'], 0, size);
+  integerOf(length, ['length'], 0, size - offset);
+  const first = Math.ceil(offset / PAGE_BYTES);
+  return { first, count: Math.max(Math.floor((offset + length) / PAGE_BYTES) - first, 0) };
+}
+
+/** Cuts a trim into pieces, so that a cache holds few pages at a time and other calls get their turn. */
+export function* trimPieces({ first, count }: Stretch): Generator<Stretch> {
+  for (let done = 0; done < count; done += TRIM_PIECE_PAGES)
+    yield { first: first + done, count: Math.min(TRIM_PIECE_PAGES, count - done) };
 }
 
 /** Joins pages, which are in order, into runs of at most `mostPages`. */

@@ -5,7 +5,8 @@ export interface NbdExport {
   readonly size: number;
   read(target: Uint8Array, offset: number): Promise<unknown>;
   write(source: Uint8Array, offset: number): Promise<unknown>;
-  /** Covers every connection's settled writes. */
+  trim(offset: number, length: number): Promise<unknown>;
+  /** Covers every connection's settled writes and trims. */
   flush(): Promise<unknown>;
 }
 

@@ -47,6 +47,7 @@ export class Transmission {
   private openRequests = 0;
   private openBytes = 0;
   private isLeaving = false;
+  private isShuttingDown = false;
 
   constructor(socket: Socket, target: NbdExport, buffers: BufferPool) {
     this.socket = socket;
@@ -54,6 +55,12 @@ export class Transmission {
     this.buffers = buffers;
     socket.on('data', (chunk: Buffer) => this.receive(chunk));
     socket.on('end', () => this.leave());
+  }
+
+  /** Refuses later requests, and ends the connection once the earlier ones are answered. */
+  shutDown(): void {
+    this.isShuttingDown = true;
+    if (this.openRequests === 0) this.leave();
   }
 
   private get isFull(): boolean {
@@ -101,6 +108,7 @@ export class Transmission {
   }
 
   private refusalOf({ flags, type, offset, length, buffer }: Request): number {
+    if (this.isShuttingDown) return ERROR.shutdown;
     if (flags > FORCE_UNIT_ACCESS || type > COMMAND.trim || (type === COMMAND.read && buffer === undefined))
       return ERROR.invalid;
     if (type === COMMAND.flush || offset + length <= this.target.size) return 0;
@@ -113,14 +121,13 @@ export class Transmission {
     const bytes = buffer && (buffer.length === length ? buffer : buffer.subarray(0, length));
     let errorNumber = this.refusalOf(request);
     try {
-      // A trim is advice, which is not taken.
-      if (errorNumber === 0 && bytes?.length)
-        await (type === COMMAND.read ? target.read(bytes, offset) : target.write(bytes, offset));
-      if (
-        errorNumber === 0 &&
-        (type === COMMAND.flush || (type === COMMAND.write && flags === FORCE_UNIT_ACCESS))
-      )
-        await target.flush();
+      if (errorNumber === 0) {
+        if (bytes?.length)
+          await (type === COMMAND.read ? target.read(bytes, offset) : target.write(bytes, offset));
+        else if (type === COMMAND.trim) await target.trim(offset, length);
+        if (type === COMMAND.flush || (type !== COMMAND.read && flags === FORCE_UNIT_ACCESS))
+          await target.flush();
+      }
     } catch (error) {
       errorNumber = errorNumberOf(error);
     }
@@ -139,7 +146,7 @@ export class Transmission {
     this.openRequests--;
     this.openBytes -= buffer?.length ?? 0;
     if (buffer) this.buffers.giveBack(buffer);
-    if (this.isLeaving) this.leave();
+    if (this.isLeaving || (this.isShuttingDown && this.openRequests === 0)) this.leave();
     else if (!this.isFull && this.socket.isPaused()) this.socket.resume();
   }
 

@@ -4,7 +4,7 @@ import { allOnceSettled, inParallel } from '../base/parallel.ts';
 import { BufferPool, PAGE_BYTES } from '../device/aligned.ts';
 import { checkRange, type Device, deviceOf } from '../device/device.ts';
 import { PageLocks } from '../device/page-locks.ts';
-import { inPieces, pagesOf, type Stretch, stretchesOf } from '../device/pages.ts';
+import { inPieces, pagesOf, pagesWithin, type Stretch, stretchesOf, trimPieces } from '../device/pages.ts';
 import { Turnstile } from '../device/turnstile.ts';
 import type { NvmCounters } from './counters.ts';
 import type { NvmOptions } from './options.ts';
@@ -114,6 +114,21 @@ export class NvmCache implements Device {
   flush(): Promise<void> {
     return this.#calls.together(async () => {
       if (!this.#isDurable) await this.#cleanAll();
+    });
+  }
+
+  /** Drops the pages, dirty or not, and passes the trim down. */
+  trim(offset: number, length: number): Promise<void> {
+    return this.#calls.together(async () => {
+      for (const pages of trimPieces(pagesWithin(offset, length, this.size))) {
+        await this.#locks.hold(pages.first, pages.count, async () => {
+          await this.#shelf.confirmPrimary();
+          await this.#below.trim?.(pages.first * PAGE_BYTES, pages.count * PAGE_BYTES);
+          // A durable cache's flush does not reach the device.
+          if (this.#isDurable) await this.#flushBelow();
+          await this.#shelf.remove(this.#shelf.holding(pages));
+        });
+      }
     });
   }
 

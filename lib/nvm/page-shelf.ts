@@ -70,6 +70,10 @@ export class PageShelf {
     return this.resident.size;
   }
 
+  holding(pages: Stretch): number[] {
+    return numbersOf(pages).filter((page) => this.resident.has(page));
+  }
+
   lacking(pages: Stretch): number[] {
     return numbersOf(pages).filter((page) => !this.resident.has(page));
   }

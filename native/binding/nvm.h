@@ -4,7 +4,7 @@
 
 namespace isoplane {
 
-// Adds the NVM's memory, store and files. lib/nvm/native.ts describes them.
+// Adds the NVM's memory and store. lib/nvm/native.ts describes them.
 void ExportNvm(Napi::Env env, Napi::Object exports);
 
 }  // namespace isoplane

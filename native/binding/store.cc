@@ -183,10 +183,6 @@ void ExportStore(Napi::Env env, Napi::Object exports) {
   exports.Set("formatNvmStore", NewFunction(env, FormatStore));
   exports.Set("readNvmHeader", NewFunction(env, ReadHeader));
   exports.Set("patchNvmData", NewFunction(env, PatchData));
-  exports.Set("tryLockFile", NewFunction(env, [](Args args) { return TryLockFile(FileAt(args, 0)); }));
-  exports.Set("reserveFile", NewFunction(env, [](Args args) {
-                return ReserveFile(FileAt(args, 0), args.Whole(1, 1, kMaxSafeInteger));
-              }));
 }
 
 }  // namespace isoplane

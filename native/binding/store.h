@@ -4,7 +4,7 @@
 
 namespace isoplane {
 
-// Adds the NVM store and the calls on its files. lib/nvm/store/native.ts describes them.
+// Adds the NVM store. lib/nvm/store/native.ts describes it.
 void ExportStore(Napi::Env env, Napi::Object exports);
 
 }  // namespace isoplane

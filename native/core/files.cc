@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <sys/file.h>
 #include <sys/mman.h>
+#include <sys/uio.h>
 
 #include <cerrno>
 #include <system_error>
@@ -21,6 +22,25 @@ bool ReserveFile([[maybe_unused]] int file, [[maybe_unused]] std::size_t bytes) 
   if (errno != EOPNOTSUPP) throw std::system_error(errno, std::generic_category());
 #endif
   return false;
+}
+
+void PunchHole([[maybe_unused]] int file, [[maybe_unused]] std::uint64_t offset,
+               [[maybe_unused]] std::uint64_t bytes) {
+#if defined(__linux__)
+  constexpr int kMode = FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE;
+  if (fallocate(file, kMode, static_cast<off_t>(offset), static_cast<off_t>(bytes)) == 0) return;
+  if (errno != EOPNOTSUPP) throw std::system_error(errno, std::generic_category());
+#endif
+}
+
+bool ReadCached([[maybe_unused]] int file, [[maybe_unused]] std::span<std::byte> target,
+                [[maybe_unused]] std::uint64_t offset) {
+#if defined(RWF_NOWAIT)
+  const iovec part{.iov_base = target.data(), .iov_len = target.size()};
+  return preadv2(file, &part, 1, static_cast<off_t>(offset), RWF_NOWAIT) == std::ssize(target);
+#else
+  return false;
+#endif
 }
 
 void CacheInSinglePages(std::span<std::byte> mapping) {

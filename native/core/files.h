@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <span>
 
 namespace isoplane {
@@ -11,6 +12,12 @@ bool TryLockFile(int file);
 
 // Gives a file its length and the blocks for it. False if the system cannot, and zeros must be written.
 bool ReserveFile(int file, std::size_t bytes);
+
+// Frees the blocks of a range, which then reads as zeros. Does nothing where the system cannot.
+void PunchHole(int file, std::uint64_t offset, std::uint64_t bytes);
+
+// Fills `target` from the kernel's cache. False if that would mean waiting for the disk, or has failed.
+bool ReadCached(int file, std::span<std::byte> target, std::uint64_t offset);
 
 // Linux may cache a file in units of up to 2 MiB, and a sync writes the whole of each that a mapping has
 // touched. Both of these are advice against that.

@@ -2,7 +2,14 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { seededRandom } from '../../lib/base/random.ts';
-import { MemoryDevice, openCache, PAGE, spawnServer, startDonor } from '../support/devices.js';
+import {
+  MemoryDevice,
+  openCache,
+  PAGE,
+  spawnServer,
+  startDonor,
+  zeroWholePages,
+} from '../support/devices.js';
 import { scratchFolder } from '../support/process.js';
 import { redisFor } from '../support/redis.js';
 
@@ -37,6 +44,9 @@ class Volume {
         model.set(bytes, offset);
       } else if (dice < 0.26) {
         await device.invalidate(offset, bytes.length);
+      } else if (dice < 0.29) {
+        await device.trim(offset, bytes.length);
+        zeroWholePages(model, offset, bytes.length);
       } else {
         await device.read(bytes, offset);
         if (!bytes.equals(model.subarray(offset, offset + bytes.length)))

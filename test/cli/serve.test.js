@@ -1,11 +1,12 @@
 // `isoplane serve` under clients that we did not write.
 import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
 import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { spawnServer } from '../support/devices.js';
 import { fio, needTools, rawClient, run } from '../support/nbd.js';
-import { runCli, scratchFolder } from '../support/process.js';
+import { CLI, runCli, scratchFolder } from '../support/process.js';
 
 const MIB = 2 ** 20;
 
@@ -113,15 +114,56 @@ test("nbdcopy round-trips each volume, and no tenant sees another's bytes, whate
   expect((await contentsOf(second.uris.b)).equals(written.b)).toBe(true);
 });
 
+test("QEMU's client reads, writes and discards, and a discard gives the file's room back", async (context) => {
+  needTools(context, 'qemu-io');
+  const folder = scratchFolder();
+  const { uris } = await serve(folder, { layers: stackOver({ size: '4 MiB' }) });
+  const qemu = (uri, ...commands) =>
+    run('qemu-io', ['--format=raw', '--discard=unmap', ...commands.flatMap((each) => ['-c', each]), uri]);
+  const usedMib = () => Math.round((statSync(join(folder, 'volumes')).blocks * 512) / MIB);
+  await qemu(uris.a, 'write -P 7 0 8M', 'write -f -P 9 1001 3003', 'flush');
+  await qemu(uris.b, 'write -P 5 0 3M', 'flush');
+  expect(usedMib()).toBe(11);
+  await qemu(uris.a, 'discard 1M 7M', 'read -P 0 1M 7M', 'read -P 9 1001 3003', 'read -P 7 4004 1000000');
+  await qemu(uris.b, 'read -P 5 0 3M');
+  expect(usedMib()).toBe(4);
+  await expect(qemu(uris.b, 'read -P 7 0 3M')).rejects.toThrow();
+});
+
+test('when it is stopped, it says what each tenant asked for and what each layer did', async () => {
+  const folder = scratchFolder();
+  const socket = join(folder, 'nbd.sock');
+  const serving = run(process.execPath, [
+    CLI,
+    'serve',
+    writeScenario(folder, { layers: stackOver() }),
+    '--socket',
+    socket,
+  ]);
+  onTestFinished(() => serving.child.kill('SIGKILL'));
+  await once(serving.child.stdout, 'data');
+  const client = await rawClient(socket);
+  await client.open('b');
+  for (let i = 0; i < 4; i++) {
+    await client.call({ type: 0, offset: MIB, length: 4096 });
+    await client.take(4096);
+  }
+  await client.call({ type: 1, data: Buffer.alloc(100) });
+  serving.child.kill('SIGTERM');
+  const { stdout } = await serving;
+  expect(stdout).toMatch(/\nb +4 +16 KiB +1 +100 B +0 +0\ncache: [\d.]+% hits.*\nnvm: /);
+});
+
 test('after kill -9, every write that was flushed or forced is there', async () => {
   const folder = scratchFolder();
   const model = Buffer.alloc(64 * 5000);
-  for (let round = 1; round <= 4; round++) {
+  for (let round = 1; round <= 5; round++) {
     const server = await serve(folder, { layers: stackOver() });
     const client = await rawClient(server.socket);
     await client.open('a');
     await client.call({ type: 0, length: model.length });
     expect((await client.take(model.length)).equals(model)).toBe(true);
+    if (round === 5) break;
     for (let i = 0; i < 64; i++) {
       const data = randomBytes(5000 - 1000 * round);
       expect(await client.call({ type: 1, offset: 5000 * i, data, flags: round % 2 })).toBe(0);

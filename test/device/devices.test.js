@@ -13,6 +13,7 @@ import {
   NvmCache,
   PageCache,
 } from '../../lib/storage.ts';
+import { zeroWholePages } from '../support/devices.js';
 import { scratchFolder } from '../support/process.js';
 
 const SIZE = 3 * 2 ** 20 + 777;
@@ -83,6 +84,32 @@ describe.each([
     }
     await device.flush();
     expect((await contents(device)).equals(model)).toBe(true);
+  });
+
+  test('a trim clears the whole pages in its range, written lately or not, and nothing else', async () => {
+    const device = await open();
+    const model = await contents(device);
+    const random = seededRandom(3);
+    for (let i = 0; i < 60; i++) {
+      // Each lane has a third of the device, so that calls overlap in time alone.
+      await Promise.all(
+        [0, 1, 2].map(async (lane) => {
+          const place = () => lane * 2 ** 20 + Math.floor(random() * 100_000);
+          const [bytes, at] = [Buffer.alloc(Math.floor(random() * 50_000), i + 1), place()];
+          await device.write(bytes, at);
+          model.set(bytes, at);
+          const range = [place(), Math.floor(random() ** 3 * 900_000)];
+          await device.trim(...range);
+          zeroWholePages(model, ...range);
+        }),
+      );
+      if (i % 10 === 9) expect((await contents(device)).equals(model)).toBe(true);
+    }
+    await device.trim(1, SIZE - 1);
+    zeroWholePages(model, 1, SIZE - 1);
+    await device.flush();
+    expect((await contents(device)).equals(model)).toBe(true);
+    await expect(device.trim(1, SIZE)).rejects.toMatchObject({ code: 'INVALID_ARGUMENT', field: ['length'] });
   });
 
   test('loses none of many writes at once to parts of the same blocks', async () => {

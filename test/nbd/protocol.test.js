@@ -25,7 +25,7 @@ async function setUp() {
     expect(await client.open('é')).toBe(disk.size);
     return client;
   };
-  return { disk, path, opened };
+  return { disk, path, opened, server };
 }
 
 test('options that are unknown, malformed or for no export are refused, and negotiation goes on', async () => {
@@ -56,7 +56,6 @@ test('a request that is out of range or unknown gets an error, touches nothing, 
     [{ type: WRITE, flags: 8, data }, 22],
     [{ type: TRIM, offset: disk.size, length: 1 }, 22],
     [{ type: 77 }, 22],
-    [{ type: TRIM, length: disk.size }, 0],
   ]) {
     expect(await client.call(request)).toBe(error);
   }
@@ -85,6 +84,38 @@ test('FUA and flush reach the device before they are answered, and replies may p
   client.send({ type: FLUSH });
   client.send({ type: DISCONNECT });
   expect([(await client.reply()).error, disk.count('flush')]).toEqual([0, 2]);
+});
+
+test('a trim reaches the device, and with FUA is flushed', async () => {
+  const { disk, opened } = await setUp();
+  const client = await opened();
+  expect(await client.call({ type: TRIM, offset: PAGE, length: 2 * PAGE })).toBe(0);
+  expect(await client.call({ type: TRIM, length: 5, flags: 1 })).toBe(0);
+  expect(disk.calls).toEqual([
+    ['trim', PAGE, 2 * PAGE],
+    ['trim', 0, 5],
+    ['flush', 0, 0],
+  ]);
+});
+
+test('on shutdown, a request in progress is answered, and a later one is refused', async () => {
+  const { disk, opened, server } = await setUp();
+  const [busy, idle] = [await opened(), await opened()];
+  let release;
+  disk.before = () =>
+    new Promise((resolve) => {
+      release = resolve;
+    });
+  busy.send({ type: WRITE, cookie: 1, data: Buffer.from('x') });
+  await expect.poll(() => disk.calls.length).toBe(1);
+  const closing = server.close();
+  idle.socket.resume();
+  await idle.closed;
+  expect(await busy.call({ type: WRITE, cookie: 2, data: Buffer.from('y') })).toBe(108);
+  release();
+  expect(await busy.reply()).toEqual({ error: 0, cookie: 1n });
+  await closing;
+  expect(disk.bytes.toString('latin1', 0, 1)).toBe('x');
 });
 
 test('a flood is taken 512 at a time, and all of it is answered', async () => {

@@ -6,6 +6,11 @@ import { CLI } from './process.js';
 
 export const PAGE = 4096;
 
+export function zeroWholePages(bytes, offset, length) {
+  for (let at = Math.ceil(offset / PAGE) * PAGE; at + PAGE <= offset + length; at += PAGE)
+    bytes.fill(0, at, at + PAGE);
+}
+
 /** Bytes in a Buffer. `before(op, offset, length)` can delay or fail a call, which takes effect after it. */
 export class MemoryDevice {
   calls = [];
@@ -42,6 +47,11 @@ export class MemoryDevice {
   async write(source, offset) {
     await this.#enter('write', offset, source.length);
     this.bytes.set(source, offset);
+  }
+
+  async trim(offset, length) {
+    await this.#enter('trim', offset, length);
+    zeroWholePages(this.bytes, offset, length);
   }
 
   async truncate(size) {

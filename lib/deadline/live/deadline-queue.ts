@@ -6,6 +6,7 @@ import { seededRandom } from '../../base/random.ts';
 import { type Duration, parseDurationMs } from '../../base/units.ts';
 import { alignedBuffer, PAGE_BYTES } from '../../device/aligned.ts';
 import { checkRange, type Device, deviceOf } from '../../device/device.ts';
+import { pagesWithin } from '../../device/pages.ts';
 import { Turnstile } from '../../device/turnstile.ts';
 import type { Flow } from '../../enforce/flow.ts';
 import { MAX_IOS } from '../schedule.ts';
@@ -119,6 +120,13 @@ export class DeadlineQueue implements Device, DeadlineShare {
 
   flush(): Promise<void> {
     return this.#calls.together(() => this.#below.flush());
+  }
+
+  trim(offset: number, length: number): Promise<void> {
+    return this.#calls.together(async () => {
+      pagesWithin(offset, length, this.size);
+      await this.#below.trim?.(offset, length);
+    });
   }
 
   stats(): DeadlineStats {

@@ -26,6 +26,7 @@ export function modelLayer(model: Model, below: Device, { clock, seed }: Site, i
       read: (target, offset) => transfer('read', target, offset),
       write: (source, offset) => transfer('write', source, offset),
       flush: () => below.flush(),
+      trim: async (offset, length) => below.trim?.(offset, length),
       close: () => below.close(),
     },
     // The model's changes are timed from the start of the run.

@@ -38,6 +38,7 @@ function layerOver(cache: NvmCache, sla: SlaOptions | undefined, { clock, isVirt
       read: timed('read'),
       write: timed('write'),
       flush: () => cache.flush(),
+      trim: (offset, length) => cache.trim(offset, length),
       close: () => cache.close(),
     },
     startCounting() {

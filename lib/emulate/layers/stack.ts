@@ -37,6 +37,7 @@ function borrowed(file: Device): Device {
     read: file.read.bind(file),
     write: file.write.bind(file),
     flush: file.flush.bind(file),
+    trim: async (offset, length) => file.trim?.(offset, length),
     close: async () => {},
   };
 }
@@ -106,6 +107,10 @@ export class Stack {
 
   flush(): Promise<void> {
     return this.top.flush();
+  }
+
+  async trim(offset: number, length: number): Promise<void> {
+    await this.top.trim?.(offset, length);
   }
 
   tell(event: 'start' | 'startCounting' | 'hurry'): void {

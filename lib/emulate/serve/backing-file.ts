@@ -9,7 +9,7 @@ import { type FileHandle, open } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { describe, IsoplaneError, reasonOf, refusal } from '../../base/errors.ts';
 import { PAGE_BYTES } from '../../device/aligned.ts';
-import { storeAddon } from '../../nvm/store/native.ts';
+import { fileAddon } from '../../device/native.ts';
 
 export type Volume = readonly [name: string, start: number, bytes: number];
 type Wanted = readonly { readonly name: string; readonly volumeBytes: number }[];
@@ -94,7 +94,7 @@ export async function claimBackingFile(
   let file: FileHandle | undefined;
   try {
     file = await open(path, constants.O_RDWR | constants.O_CREAT | constants.O_NONBLOCK, 0o600);
-    if (!storeAddon().tryLockFile(file.fd))
+    if (!fileAddon().tryLockFile(file.fd))
       throw new IsoplaneError('LOCKED', `${path} is being served already`);
     const known = await readCatalogue(file, path);
     const volumes = withVolumes(known.volumes, wanted, 2 * SLOT_BYTES);

@@ -3,19 +3,22 @@ import { systemClock } from '../../base/clock.ts';
 import { refusal } from '../../base/errors.ts';
 import { Plane } from '../../control/plane.ts';
 import { FileDevice } from '../../device/file-device.ts';
-import type { Ticket } from '../../enforce/ticket.ts';
-import { MAX_NAME_BYTES, type NbdExport } from '../../nbd/protocol.ts';
+import { MAX_NAME_BYTES } from '../../nbd/protocol.ts';
 import { serveNbd } from '../../nbd/server.ts';
 import { locate, readDocument } from '../document.ts';
 import { Stack } from '../layers/stack.ts';
 import type { FilePlan, ResourcePlan } from '../resource-options.ts';
+import type { LayerResult } from '../results.ts';
 import { parseServedVariant } from '../scenario.ts';
 import type { Variant } from '../variant.ts';
 import { claimBackingFile, endOf, type Volume, withVolumes } from './backing-file.ts';
+import { VolumeExport } from './volume-export.ts';
 
 export interface Service {
-  readonly exports: readonly { readonly name: string; readonly size: number }[];
-  /** Cuts the clients off, and flushes every layer. */
+  readonly exports: readonly Pick<VolumeExport, 'name' | 'size' | 'counts'>[];
+  /** Each layer's figures since the first client could come, top first. */
+  layers(): LayerResult[];
+  /** Answers the requests in progress, lets the clients go, and flushes every layer. */
   close(): Promise<void>;
 }
 
@@ -55,34 +58,6 @@ async function openFile(
   return [file, volumes];
 }
 
-function exportOf(
-  [name, start, size]: Volume,
-  device: Stack | FileDevice,
-  resource: ResourcePlan,
-  plane: Plane | undefined,
-): NbdExport {
-  const flow = plane?.flow(name, [resource.name]);
-  const read = (target: Uint8Array, offset: number, ticket?: Ticket): Promise<unknown> => {
-    if (ticket === undefined || device instanceof FileDevice) return device.read(target, start + offset);
-    return device.read(target, start + offset).then((part) => {
-      if (part < 1)
-        ticket.settle({
-          cost: { [resource.name]: part * resource.cost.price(target.length, 'read', undefined) },
-        });
-    });
-  };
-  const write = (source: Uint8Array, offset: number): Promise<void> => device.write(source, start + offset);
-  const flush = (): Promise<void> => device.flush();
-  if (flow === undefined) return { size, read, write, flush };
-  return {
-    size,
-    read: (target, offset) =>
-      flow.run({ bytes: target.length, op: 'read' }, (ticket) => read(target, offset, ticket)),
-    write: (source, offset) => flow.run({ bytes: source.length, op: 'write' }, () => write(source, offset)),
-    flush,
-  };
-}
-
 /** Every one is tried, the latest first. */
 async function closeAll(closers: Closers): Promise<void> {
   const failures: unknown[] = [];
@@ -107,16 +82,16 @@ export async function serveScenario(scenarioPath: string, socketPath: string): P
     if (stack) closers.push(() => stack.close());
     if (resource.isPreloaded) await stack?.preload(undefined);
     stack?.tell('start');
+    stack?.tell('startCounting');
     const plane = variant.enforced.has(resource) ? new Plane(variant.plane) : undefined;
     if (plane) closers.push(() => plane.close());
     const names = new Set(variant.tenants.map(({ name }) => name));
-    const served = volumes.filter(([name]) => names.has(name));
-    const listener = await serveNbd(
-      socketPath,
-      new Map(served.map((volume) => [volume[0], exportOf(volume, stack ?? file, resource, plane)])),
-    );
+    const exports = volumes
+      .filter(([name]) => names.has(name))
+      .map((volume) => new VolumeExport(volume, stack ?? file, resource, plane));
+    const listener = await serveNbd(socketPath, new Map(exports.map((each) => [each.name, each])));
     closers.push(listener.close);
-    return { exports: served.map(([name, , size]) => ({ name, size })), close: () => closeAll(closers) };
+    return { exports, layers: () => stack?.results() ?? [], close: () => closeAll(closers) };
   } catch (error) {
     await closeAll(closers).catch(() => {});
     throw locate(error, document, undefined);

@@ -6,6 +6,7 @@ import { dirname, join, resolve } from 'node:path';
 import { IsoplaneError, refusal } from '../../base/errors.ts';
 import { PAGE_BYTES } from '../../device/aligned.ts';
 import { checkRoom } from '../../device/fill.ts';
+import { fileAddon } from '../../device/native.ts';
 import type { Tiers } from '../options.ts';
 import { NO_FILE, storeAddon } from './native.ts';
 
@@ -57,7 +58,7 @@ export async function createDraft(path: string, pages: number, mustWrite: boolea
   try {
     const bytes = pages * PAGE_BYTES;
     const zeros = Buffer.alloc(2 ** 20);
-    for (let at = !mustWrite && storeAddon().reserveFile(file.fd, bytes) ? bytes : 0; at < bytes; ) {
+    for (let at = !mustWrite && fileAddon().reserveFile(file.fd, bytes) ? bytes : 0; at < bytes; ) {
       at += (await file.write(zeros, 0, Math.min(zeros.length, bytes - at), at)).bytesWritten;
     }
     return file;
@@ -135,7 +136,7 @@ export async function lockFolder(directory: string, mayMake: boolean): Promise<F
   if (mayMake) await makeFolder(directory);
   const folder = await open(directory, constants.O_RDONLY | constants.O_DIRECTORY);
   try {
-    if (storeAddon().tryLockFile(folder.fd)) return folder;
+    if (fileAddon().tryLockFile(folder.fd)) return folder;
     throw new IsoplaneError('LOCKED', `the store in ${directory} is open already`);
   } catch (error) {
     await folder.close();

@@ -50,8 +50,6 @@ interface StoreAddon {
   /** Data pages, log pages, fast pages and the id. */
   readNvmHeader(data: number): Float64Array;
   patchNvmData(data: number, record: Uint8Array): void;
-  tryLockFile(file: number): boolean;
-  reserveFile(file: number, bytes: number): boolean;
 }
 
 export function storeAddon(): StoreAddon {

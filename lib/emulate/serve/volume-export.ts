@@ -1,0 +1,64 @@
+import type { Plane } from '../../control/plane.ts';
+import { PAGE_BYTES } from '../../device/aligned.ts';
+import type { FileDevice } from '../../device/file-device.ts';
+import type { Flow } from '../../enforce/flow.ts';
+import type { Ticket } from '../../enforce/ticket.ts';
+import type { NbdExport } from '../../nbd/protocol.ts';
+import { Stack } from '../layers/stack.ts';
+import type { ResourcePlan } from '../resource-options.ts';
+import type { Volume } from './backing-file.ts';
+
+/** One tenant's range of the device, behind its flow where the resource is enforced. */
+export class VolumeExport implements NbdExport {
+  readonly name: string;
+  readonly size: number;
+  /** What its clients have asked for. */
+  readonly counts = { reads: 0, readBytes: 0, writes: 0, writtenBytes: 0, trims: 0, flushes: 0 };
+  private readonly start: number;
+  private readonly device: Stack | FileDevice;
+  private readonly resource: ResourcePlan;
+  private readonly flow: Flow | undefined;
+
+  constructor(volume: Volume, device: Stack | FileDevice, resource: ResourcePlan, plane: Plane | undefined) {
+    [this.name, this.start, this.size] = volume;
+    this.device = device;
+    this.resource = resource;
+    this.flow = plane?.flow(this.name, [resource.name]);
+  }
+
+  read(target: Uint8Array, offset: number): Promise<unknown> {
+    const { device, resource } = this;
+    this.counts.reads++;
+    this.counts.readBytes += target.length;
+    return this.admit('read', target.length, (ticket) => {
+      if (!(ticket && device instanceof Stack)) return device.read(target, this.start + offset);
+      return device.read(target, this.start + offset).then((part) => {
+        if (part < 1)
+          ticket.settle({
+            cost: { [resource.name]: part * resource.cost.price(target.length, 'read', undefined) },
+          });
+      });
+    });
+  }
+
+  write(source: Uint8Array, offset: number): Promise<unknown> {
+    this.counts.writes++;
+    this.counts.writtenBytes += source.length;
+    return this.admit('write', source.length, () => this.device.write(source, this.start + offset));
+  }
+
+  /** It moves no data, so it costs what the write of one page would. */
+  trim(offset: number, length: number): Promise<unknown> {
+    this.counts.trims++;
+    return this.admit('write', PAGE_BYTES, () => this.device.trim(this.start + offset, length));
+  }
+
+  flush(): Promise<unknown> {
+    this.counts.flushes++;
+    return this.device.flush();
+  }
+
+  private admit(op: string, bytes: number, task: (ticket?: Ticket) => Promise<unknown>): Promise<unknown> {
+    return this.flow ? this.flow.run({ bytes, op }, task) : task();
+  }
+}
