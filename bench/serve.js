@@ -35,6 +35,7 @@ async function againstNbdkit() {
   for (const [rw, iodepth] of [
     ['randread', 1],
     ['randread', 32],
+    ['randwrite', 1],
     ['randwrite', 32],
   ]) {
     const rounds = [];
@@ -73,7 +74,8 @@ async function shallowShare(isolation) {
   return { share: shallow / (shallow + deep), total: shallow + deep };
 }
 
-await againstNbdkit();
+if (process.argv[2] !== 'share') await againstNbdkit();
+if (process.argv[2] === 'speed') process.exit();
 const pairs = [];
 for (let round = 0; round < ROUNDS; round++)
   pairs.push([await shallowShare(true), await shallowShare(false)]);

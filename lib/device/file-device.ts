@@ -3,6 +3,7 @@ import { constants, existsSync, read, write } from 'node:fs';
 import { type FileHandle, open, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { systemClock } from '../base/clock.ts';
 import { IsoplaneError, invalid, reasonOf } from '../base/errors.ts';
 import { booleanOf, objectOf, textOf } from '../base/fields.ts';
 import { parseBytes, type Size } from '../base/units.ts';
@@ -10,6 +11,7 @@ import { BufferPool, PAGE_BYTES } from './aligned.ts';
 import { Calls, checkRange, type Device } from './device.ts';
 import { isInMemory, openDirect } from './direct.ts';
 import { checkRoom, fillWithRandomBytes } from './fill.ts';
+import { InlineIo } from './inline-io.ts';
 import { fileAddon } from './native.ts';
 import { pagesWithin } from './pages.ts';
 import { WriteOrder } from './write-order.ts';
@@ -46,6 +48,7 @@ export class FileDevice implements Device {
   readonly #blockBytes: number;
   readonly #name: string;
   readonly #calls = new Calls();
+  #inline: InlineIo | undefined;
   readonly #bounce = new BufferPool();
   readonly #order = new WriteOrder();
 
@@ -55,6 +58,12 @@ export class FileDevice implements Device {
     this.#handle = handle;
     this.#blockBytes = blockBytes;
     this.#name = name;
+    this.#inline = this.isDirect ? undefined : new InlineIo(handle.fd, systemClock);
+  }
+
+  /** @internal For a caller that has checked the range, and whose loop yields by itself. */
+  get inline(): InlineIo | undefined {
+    return this.#inline;
   }
 
   get size(): number {
@@ -188,6 +197,7 @@ export class FileDevice implements Device {
   }
 
   async close(): Promise<void> {
+    this.#inline = undefined;
     await this.#calls.close();
     await this.#handle.close();
   }

@@ -8,6 +8,8 @@ import { Stack } from '../layers/stack.ts';
 import type { ResourcePlan } from '../resource-options.ts';
 import type { Volume } from './backing-file.ts';
 
+const DONE = Promise.resolve();
+
 /** One tenant's range of the device, behind its flow where the resource is enforced. */
 export class VolumeExport implements NbdExport {
   readonly name: string;
@@ -31,10 +33,12 @@ export class VolumeExport implements NbdExport {
     this.counts.reads++;
     this.counts.readBytes += target.length;
     return this.admit('read', target.length, (ticket) => {
-      if (!(ticket && device instanceof Stack)) return device.read(target, this.start + offset);
-      return device.read(target, this.start + offset).then((part) => {
+      const at = this.start + offset;
+      if (!(device instanceof Stack))
+        return device.inline?.tryRead(target, at) ? DONE : device.read(target, at);
+      return device.read(target, at).then((part) => {
         if (part < 1)
-          ticket.settle({
+          ticket?.settle({
             cost: { [resource.name]: part * resource.cost.price(target.length, 'read', undefined) },
           });
       });
@@ -42,9 +46,15 @@ export class VolumeExport implements NbdExport {
   }
 
   write(source: Uint8Array, offset: number): Promise<unknown> {
+    const { device } = this;
     this.counts.writes++;
     this.counts.writtenBytes += source.length;
-    return this.admit('write', source.length, () => this.device.write(source, this.start + offset));
+    return this.admit('write', source.length, () => {
+      const at = this.start + offset;
+      return !(device instanceof Stack) && device.inline?.tryWrite(source, at)
+        ? DONE
+        : device.write(source, at);
+    });
   }
 
   /** It moves no data, so it costs what the write of one page would. */
