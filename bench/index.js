@@ -17,6 +17,8 @@ const ALL = [
   'nvm',
   'store',
   'deadlines',
+  'placement',
+  'serve',
 ];
 const names = process.argv.length > 2 ? process.argv.slice(2) : ALL;
 const unknown = names.find((name) => !ALL.includes(name));

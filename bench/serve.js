@@ -1,4 +1,5 @@
 // `isoplane serve` by fio's own figures: against nbdkit, and with a shallow tenant beside a deep one.
+// Usage: node bench/serve.js [speed|share]
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, mkdtempSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
@@ -9,7 +10,7 @@ import { fio } from '../test/support/nbd.js';
 import { startServer } from './support/server.js';
 import { percent, printTable, spread } from './support/summary.js';
 
-const ROUNDS = 3;
+const ROUNDS = 5;
 const folder = mkdtempSync(join(tmpdir(), 'isoplane-bench-'));
 process.on('exit', () => rmSync(folder, { recursive: true }));
 const iopsOf = ({ read, write }) => read.iops + write.iops;
@@ -59,32 +60,46 @@ async function againstNbdkit() {
   printTable(['fio', 'isoplane serve', 'nbdkit file', 'ours over theirs'], rows);
 }
 
-async function shallowShare(isolation) {
+async function shallowShare(isolation, bs) {
   const resources = { disk: { capacity: 'auto', cost: { perByte: 1, min: '8 KiB' }, device: { file: {} } } };
   const tenants = {
     shallow: { guarantees: { disk: { min: '30%' } } },
     deep: { guarantees: { disk: { min: '10%' } } },
   };
   const server = await serve({ isolation, resources, tenants });
-  const job = { rw: 'randread', bs: '16k', time_based: 1, ramp_time: 2, runtime: 3 };
+  const job = { rw: 'randread', bs, time_based: 1, ramp_time: 2, runtime: 4 };
   const [shallow, deep] = (
     await fio(...server.exports.map(({ uri }, i) => ({ ...job, uri, iodepth: [4, 128][i] })))
   ).map(iopsOf);
   await server.stop();
-  return { share: shallow / (shallow + deep), total: shallow + deep };
+  return { shallow, share: shallow / (shallow + deep), total: shallow + deep };
+}
+
+async function shares() {
+  const rows = [];
+  for (const bs of ['4k', '16k']) {
+    const pairs = [];
+    for (let round = 0; round < ROUNDS; round++)
+      pairs.push([await shallowShare(true, bs), await shallowShare(false, bs)]);
+    const of = (figure, format) =>
+      spread(
+        pairs.map(([on, off]) => figure(on, off)),
+        format,
+      );
+    rows.push([
+      bs,
+      of((on) => on.share, percent),
+      of((_, off) => off.share, percent),
+      of((on, off) => on.shallow / off.shallow),
+      of((on, off) => on.total / off.total, percent),
+    ]);
+  }
+  console.log('Direct reads at depth 4, with a 30% guarantee, against depth 128\n');
+  printTable(
+    ['size', 'share with isolation', 'without', 'its IOPS with, over without', 'total with, over without'],
+    rows,
+  );
 }
 
 if (process.argv[2] !== 'share') await againstNbdkit();
-if (process.argv[2] === 'speed') process.exit();
-const pairs = [];
-for (let round = 0; round < ROUNDS; round++)
-  pairs.push([await shallowShare(true), await shallowShare(false)]);
-console.log('16 KiB direct reads at depth 4, with a 30% guarantee, against depth 128\n');
-printTable(
-  ['share with isolation', 'without', 'total with, over without'],
-  [
-    [([on]) => on.share, ([, off]) => off.share, ([on, off]) => on.total / off.total].map((figure) =>
-      spread(pairs.map(figure), percent),
-    ),
-  ],
-);
+if (process.argv[2] !== 'speed') await shares();

@@ -160,7 +160,7 @@ export class CapacityEstimator {
     const isQueued = slowdown > 1.5 && outstandingTokens > 0.7 * unloaded.pipeTokens(this.estimate, reading);
     this.queuedReadings = isQueued ? this.queuedReadings + 1 : 0;
     if ((isFull && slowdown > 1.1) || this.queuedReadings >= CONSISTENT_READINGS) {
-      this.trackDepth(slowdown, load);
+      this.trackDepth(reading, load, slowdown);
       this.onCongestion(reading, load, slowdown, nowMs);
     } else {
       this.onNoCongestion(reading, load, slowdown, isFull);
@@ -174,7 +174,7 @@ export class CapacityEstimator {
       this.burstTokens = 2 * Math.min(this.gate.limitTokens, this.gate.limitRequests * reading.meanCost);
     }
     if (load.isSaturated && throughput > 0.7 * this.estimate) {
-      this.trackDepth(slowdown, load);
+      this.trackDepth(reading, load, slowdown);
       this.onRoomToGrow(reading);
       return;
     }
@@ -196,7 +196,7 @@ export class CapacityEstimator {
     if (!isUnknown && slowdown > 1.5) {
       const isTooDeep = slowdown > 1.5 * this.depth && slowdown > 0.9 * this.lastSlowdown;
       const delivered = (1 - STABLE_WINDOW) * reading.throughput;
-      this.trackDepth(slowdown, load);
+      this.trackDepth(reading, load, slowdown);
       this.hasSeenCongestion = true;
       this.burstTokens = 0;
       this.phase = isTooDeep ? 'revert' : 'stable';
@@ -229,12 +229,14 @@ export class CapacityEstimator {
     return true;
   }
 
-  private trackDepth(slowdown: number, { shallowRatios }: Load): void {
+  private trackDepth({ throughput }: Reading, { shallowRatios }: Load, slowdown: number): void {
     let wanted = MAX_DEPTH;
+    // The gate may deliver more than the estimate, and a share is judged by what was delivered.
+    const lag = Math.min(this.estimate / throughput, 1);
     for (const ratio of shallowRatios) {
       // A closed loop's rate varies inversely with latency, so this depth would just meet its guarantee.
       // A slowdown past the depth is a hiccup of the appliance's, and no room to go deeper.
-      const enough = (Math.min(slowdown, this.depth) * ratio) / GUARANTEE_MARGIN;
+      const enough = (Math.min(slowdown, this.depth) * ratio * lag) / GUARANTEE_MARGIN;
       // The further a tenant is from reaching it at any depth, the less throughput is risked for it.
       wanted = Math.min(wanted, Math.max(enough, MIN_DEPTH, (NEARLY_REACHED * MIN_DEPTH ** 2) / enough));
     }
@@ -321,7 +323,7 @@ export class CapacityEstimator {
   private startWaiting(reading: Reading, nowMs: number): void {
     this.phaseAfterWait = this.phase;
     this.phase = 'wait';
-    this.unloaded.startDrain(reading, nowMs);
+    this.unloaded.startDrain(reading, this.doubt.readings > 0, nowMs);
   }
 
   private keepWaiting(reading: Reading, load: Load, nowMs: number): void {

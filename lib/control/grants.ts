@@ -12,6 +12,8 @@ const LEAST_OWED = 0.25;
 const MOST_OWED = 0.8;
 /** Until a gate's appliance has been measured, a flow is owed one request in this long. */
 const FIRST_OWED_MS = 500;
+/** A client's requests come in bunches. A guaranteed flow saves up this many turns between them. */
+const CREDITED_REQUESTS = 8;
 
 export function applyGrants(
   claim: TenantClaim,
@@ -77,13 +79,19 @@ function setSeats({ flow, stakes, localRates, grantedRates, demand }: FlowClaim,
     const { index } = seat;
     const rate = grantedRates[index];
     const cost = demand.meanCosts[index];
-    seat.gate.setRate(seat, rate, cost);
-    const { estimator } = stakes[index].resource;
+    const { minRate, grantedRate, resource } = stakes[index];
+    // A closed loop uses less than its guarantee because of its waits, so its turns follow the guarantee.
+    const turnRate = grantedRate > 0 ? rate * Math.max(minRate / grantedRate, 1) : rate;
+    seat.gate.setRate(seat, turnRate, cost);
+    seat.tagCredit = minRate > 0 && turnRate > 0 ? (CREDITED_REQUESTS * cost) / turnRate : 0;
+    const { estimator } = resource;
     // Passing the gate is no help to a flow that then queues in the appliance.
     const guaranteedRate = estimator?.isQueueing(queue.latencyMs) ? 0 : localRates[index];
     const owedRate = estimator?.hasMeasured
       ? Math.min(Math.max(guaranteedRate, LEAST_OWED * rate), MOST_OWED * rate)
       : (1000 * cost) / FIRST_OWED_MS;
+    if (estimator?.hasMeasured && queue.latencyMs > 0)
+      seat.owedConcurrency = 1 + (owedRate * queue.latencyMs) / (1000 * cost || 1);
     const dueTokens = (owedRate * elapsedMs) / 1000;
     // `enter` has already taken off what was admitted. A flow that is not waiting is owed nothing.
     const owedTokens = Math.min(Math.max(seat.owedTokens, -cost - dueTokens) + dueTokens, 2 * dueTokens);

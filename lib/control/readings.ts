@@ -20,6 +20,8 @@ export interface Reading {
 
 const MIN_DURATION_MS = 40;
 const ENOUGH_REQUESTS = 48;
+/** An appliance that ends this many requests a millisecond gives readings as fast as they can be taken. */
+export const AMPLE_REQUESTS_PER_MS = ENOUGH_REQUESTS / MIN_DURATION_MS;
 /** A slow appliance is read on fewer requests, after this long. */
 const PATIENCE_MS = 1000;
 const FEWEST_REQUESTS = 12;

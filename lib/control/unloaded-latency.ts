@@ -1,5 +1,5 @@
 import type { Gate } from '../enforce/gate.ts';
-import type { Reading } from './readings.ts';
+import { AMPLE_REQUESTS_PER_MS, type Reading } from './readings.ts';
 
 const SMOOTHING = 0.3;
 const MAX_DRAIN_READINGS = 12;
@@ -43,13 +43,17 @@ export class UnloadedLatency {
   }
 
   /** Narrows the gate until the appliance's queue is gone. */
-  startDrain(reading: Reading, nowMs: number): void {
+  startDrain(reading: Reading, isTenantStuck: boolean, nowMs: number): void {
     const { throughput, latencyMs, outstandingTokens } = reading;
     this.loaded = { throughput, latencyMs, unloadedMs: this.ms };
     this.drainReadings = 0;
     this.drainedMs = [];
     this.lastOutstandingTokens = outstandingTokens;
-    this.narrowTo(0.7 * this.pipeTokens(throughput, reading), nowMs);
+    const underPipeTokens = 0.7 * this.pipeTokens(throughput, reading);
+    // Where latency rises smoothly with load, any latency looks unloaded from a little below it. So for a stuck
+    // tenant, the gate goes as narrow as will still give a prompt reading.
+    const leastTokens = Math.max(AMPLE_REQUESTS_PER_MS * this.ms, 1) * reading.meanCost;
+    this.narrowTo(isTenantStuck ? Math.min(underPipeTokens, leastTokens) : underPipeTokens, nowMs);
   }
 
   /** Returns whether the drain is over. With `isGuaranteeUnmet`, it waits longer for a queue to go. */

@@ -17,10 +17,14 @@ export class Seat implements HeapItem {
   rate = 0;
   /** Tokens that may pass a full gate, so that others' slow requests cannot starve this flow. */
   owedTokens = 0;
+  /** They pass only while it has fewer than this in flight: all at once, they would be a queue in the appliance. */
+  owedConcurrency = Number.POSITIVE_INFINITY;
   hasTurn = false;
   /** Whether the flow has used `tryAdmit`, which only a rate can hold back. */
   hasUnwatchedWork = false;
   finishTag = 0;
+  /** How far its tag may lag: the turns that it missed while away, and may still take. */
+  tagCredit = 0;
   /** What the flow's requests are usually settled for, over what they are admitted for. */
   surcharge = 0;
   /** Since the surcharge was last worked out. */
@@ -76,12 +80,13 @@ export class Gate {
   }
 
   isOpenTo(seat: Seat): boolean {
-    return (this.hasRoom && this.waiting.size === 0) || seat.hasTurn || seat.owedTokens > 0;
+    if ((this.hasRoom && this.waiting.size === 0) || seat.hasTurn) return true;
+    return seat.owedTokens > 0 && seat.inFlightRequests < seat.owedConcurrency;
   }
 
   /** The seat's queue is drained when its turn comes. */
   wait(seat: Seat): void {
-    if (seat.heapIndex === NOT_IN_HEAP) this.waiting.put(seat, Math.max(seat.finishTag, this.virtualTime));
+    if (seat.heapIndex === NOT_IN_HEAP) this.waiting.put(seat, this.startTagOf(seat));
   }
 
   /** Sets a flow's share of turns. `cost` is its usual request's. */
@@ -116,7 +121,7 @@ export class Gate {
     seat.owedTokens -= cost;
     // Service that nobody competed for is not held against a flow later.
     if (this.waiting.size > 0 || seat.finishTag <= this.virtualTime) {
-      seat.finishTag = Math.max(seat.finishTag, this.virtualTime) + cost / (seat.rate || this.newcomerRate);
+      seat.finishTag = this.startTagOf(seat) + cost / (seat.rate || this.newcomerRate);
     }
     if (--this.untilTimed > 0) return false;
     // A random gap, because a fixed one can fall in step with a closed loop's batches.
@@ -162,9 +167,13 @@ export class Gate {
       const seat = this.waiting.peek();
       if (seat === undefined) return;
       this.waiting.remove(seat);
-      this.virtualTime = seat.key;
+      this.virtualTime = Math.max(this.virtualTime, seat.key);
       seat.hasTurn = true;
       seat.queue.drain();
     }
+  }
+
+  private startTagOf(seat: Seat): number {
+    return Math.max(seat.finishTag, this.virtualTime - seat.tagCredit);
   }
 }

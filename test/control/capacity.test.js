@@ -1,7 +1,7 @@
 // `capacity: 'auto'` against first-come servers whose true capacity is known.
 import { describe, expect, test } from 'vitest';
 import { seededRandom } from '../../lib/base/random.ts';
-import { closedLoop, every, fifoServer, near, planeOnManualClock, sleep } from '../support/load.js';
+import { closedLoop, every, fifoServer, Meter, near, planeOnManualClock, sleep } from '../support/load.js';
 
 function onAuto(guarantees, cost) {
   const tenants = Object.entries(guarantees).map(([name, min]) => [name, { guarantees: { app: { min } } }]);
@@ -51,6 +51,28 @@ describe('a shallow tenant against a deep one', () => {
     await clock.advance(5000);
     expect(small.rate(2000, 5000)).toBeGreaterThan(0.295 * 4000);
     expect(worstError(2000, 5000, 4000)).toBeLessThan(0.08);
+  });
+
+  test('keeps it as a remote client, on a cold appliance whose latency rises smoothly with load', async () => {
+    const { clock, plane, load } = onAuto({ small: '30%', deep: '10%' });
+    let inFlight = 0;
+    const serve = async () => {
+      const coldFactor = clock.now() < 400 ? 5 : 1;
+      await sleep(clock, coldFactor * (0.2 + 0.05 * ++inFlight));
+      inFlight--;
+    };
+    const deep = load('deep', 128, serve);
+    const small = new Meter(clock);
+    const client = async () => {
+      for (; clock.now() < 5000; small.add()) {
+        await plane.flow('small', ['app']).run(serve);
+        await sleep(clock, 0.8);
+      }
+    };
+    const clients = [0, 1, 2, 3].map(client);
+    await clock.advance(5100);
+    await Promise.all(clients);
+    expect(small.rate(2000, 5000) / (small.rate(2000, 5000) + deep.rate(2000, 5000))).toBeGreaterThan(0.295);
   });
 
   test('has it within 300 ms of waking', async () => {
