@@ -20,7 +20,9 @@ export interface SlaTerms {
 }
 
 export const SLA_KEYS = ['mean', 'p95', 'meanPricePerUs', 'latePrice'] as const;
-const ALLOWED_LATE_SHARE = 0.05;
+export const ALLOWED_LATE_SHARE = 0.05;
+/** Where the late requests are the 5% that write, rounding alone must not make them too many. */
+export const ROUNDING = 1e-12;
 
 export function parseSla(
   given: Partial<Record<(typeof SLA_KEYS)[number], unknown>>,
@@ -42,7 +44,8 @@ export function parseSla(
 /** The HNVM paper's equation 1. Beating one target does not make up for missing the other. */
 export function penaltyOf(sla: SlaTerms, meanMs: number, requests: number, lateRequests: number): number {
   const meanPart = Math.max(1000 * (meanMs - sla.meanMs), 0) * sla.meanPricePerUs;
-  return meanPart + Math.max(lateRequests - ALLOWED_LATE_SHARE * requests, 0) * sla.latePrice;
+  const excess = lateRequests - ALLOWED_LATE_SHARE * requests;
+  return meanPart + (excess > ROUNDING * requests ? excess * sla.latePrice : 0);
 }
 
 /** The value that at most 5% exceed. It sorts the array. */

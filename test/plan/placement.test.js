@@ -215,3 +215,11 @@ test.each([
     message: expect.stringMatching(message),
   });
 });
+
+test('only a workload that misses a target is counted as paying a penalty', async () => {
+  const { workloads, costs } = await planPlacement({});
+  const missing = workloads.filter(({ sla, meanUs, p95Us }) => meanUs > sla.meanUs || p95Us > sla.p95Us);
+  expect(missing.length).toBeGreaterThan(0);
+  expect(workloads.filter(({ penaltyPerHour }) => penaltyPerHour > 0)).toEqual(missing);
+  expect(costs.improved.penalised).toBe(missing.length);
+});

@@ -1,6 +1,7 @@
 // A profile's latency under contention. Unloaded, it is that of ../nvm/server.ts. The network and the
 // memory's channels are each shared evenly among the requests in them, so at a load of u a request
 // finds 1 - u of the bandwidth, and its time there stretches by 1 / (1 - u).
+import { ALLOWED_LATE_SHARE, ROUNDING } from '../../nvm/sla.ts';
 import { REPLICAS } from '../nvm/server.ts';
 import type { Model } from './model.ts';
 import { QUANTILES, type Signature, type WorkloadProfile } from './profiler.ts';
@@ -41,7 +42,7 @@ export function p95From(meanUs: number, lateShare: (limitUs: number) => number):
   let [low, high] = [0, 64 * meanUs];
   for (let i = 0; i < BISECTIONS; i++) {
     const middle = (low + high) / 2;
-    if (lateShare(middle) > 0.05 + 1e-12) low = middle;
+    if (lateShare(middle) > ALLOWED_LATE_SHARE + ROUNDING) low = middle;
     else high = middle;
   }
   return high;
