@@ -8,7 +8,6 @@ version: 1
 name: changing capacity
 clock: virtual
 duration: 18s
-sample: 250ms # with --json, the timeline has the estimate at each sample
 
 resources:
   kv:

@@ -10,8 +10,9 @@ resources:
       file: {}
       preload: true
       layers:
-        - cache: { size: 16 MiB, remote: { size: 64 MiB } }
-        - nvm: { fast: 4 MiB, slow: 36 MiB }
+        # Left to itself, the cache would pass the donor by wherever the layers below are as quick.
+        - cache: { size: 16 MiB, remote: { size: 64 MiB, bypass: false } }
+        - nvm: { fast: 16 MiB, slow: 112 MiB }
         - deadline: {}
 tenants:
   shop:

@@ -51,7 +51,8 @@ function parseTimes(given: VariantOptions): Pick<Variant, 'durationMs' | 'warmup
     throw invalid(['duration'], 'from 1 ms to 20 days', given.duration);
   const warmupMs = parseDurationMs(given.warmup ?? 0, ['warmup']);
   if (warmupMs >= durationMs) throw invalid(['warmup'], 'less than the duration', given.warmup);
-  const usualMs = 1000 * Math.ceil(durationMs / USUAL_SAMPLES / 1000);
+  const grainMs = durationMs <= 250 * USUAL_SAMPLES ? 250 : 1000;
+  const usualMs = grainMs * Math.ceil(durationMs / USUAL_SAMPLES / grainMs);
   const sampleMs = parseDurationMs(given.sample ?? usualMs, ['sample']);
   if (sampleMs * MAX_SAMPLES < durationMs) {
     throw invalid(['sample'], `a time that gives at most ${MAX_SAMPLES} samples`, given.sample);

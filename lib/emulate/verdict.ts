@@ -9,7 +9,7 @@ import type { GuaranteeResult } from './results.ts';
 import type { Traffic } from './traffic.ts';
 
 /** The part of a guarantee that counts as all of it. */
-const ENOUGH = 0.95;
+export const ENOUGH = 0.95;
 
 interface Reading {
   readonly atMs: number;

@@ -55,7 +55,7 @@ const TENANT = object({
 const VARIANT_KEYS: Keys = {
   duration: [DURATION, 'How long a run lasts, such as 8s. isoplane serve needs none.'],
   warmup: [DURATION, 'The part of the duration that the figures leave out.'],
-  sample: [DURATION, 'The step of the timeline. 1s or more by default.'],
+  sample: [DURATION, 'The step of the timeline. By default 250ms, or 1s or more in a run over 25s.'],
   clock: [choice('real', 'virtual'), 'real by default with a file, and otherwise virtual.'],
   seed: [whole(0, MAX_SEED), 'In virtual time, the same seed gives the same output. 1 by default.'],
   isolation: [either(BOOLEAN, list(TEXT)), 'true by default; false, or a list of the resources to enforce.'],

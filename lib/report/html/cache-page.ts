@@ -21,7 +21,7 @@ export function cachePage(
     curve(hasDonor ? 'missed in both tiers' : 'missed', ({ missRatio }) => missRatio),
     ...(hasDonor ? [curve('missed locally', ({ hits, refs }) => 1 - hits / (refs || 1))] : []),
   ];
-  const size = ({ pages }: ReplayResult): string => formatBytes(pages * PAGE_BYTES);
+  const size = ({ pages }: ReplayResult): string => formatBytes(pages * PAGE_BYTES).replace(' ', '\u00a0');
   const [smallest] = sorted;
   const best = sorted.reduce((a, b) => (b.misses < a.misses ? b : a));
   const gain = best === smallest ? '' : `, and one of ${size(best)} misses ${formatPercent(best.missRatio)}`;

@@ -29,13 +29,32 @@ export interface Box extends Row {
 }
 
 export const PALETTE: readonly Colour[] = ['blue', 'orange', 'teal', 'purple', 'gold', 'grey'];
-const MOST_ROWS = 16;
+export const MOST_ROWS = 16;
 
 function tickLabels({ ticks }: Scale, side: 'left' | 'bottom'): Markup[] {
   return ticks.map(({ percent, label }) => markup`<span style="${side}:${percent}%">${label}</span>`);
 }
 
-export function lineChart(series: readonly Series[], xAxis: Axis & { title: string }, yAxis: Axis): Markup {
+export interface Abscissa extends Axis {
+  readonly title: string;
+  /** The stretch from zero to here is shaded, and named. */
+  readonly shaded?: { readonly to: number; readonly name: string };
+}
+
+/** Where lines share their x values, pointing at one shows what each line reads there. */
+function readouts(series: readonly Series[], x: Scale, xAxis: Axis, yAxis: Axis): Markup[] {
+  const points = series[0]?.points ?? [];
+  const isAligned = (each: Series): boolean =>
+    each.style !== 'dots' && each.style !== 'marked' && each.points.length === points.length;
+  if (!series.every(isAligned)) return [];
+  return points.map(([at], i) => {
+    const [left, right] = [i - 1, i + 1].map((j) => x.percentOf((at + (points[j]?.[0] ?? at)) / 2));
+    const values = series.map((each) => `${each.name} ${yAxis.format(each.points[i][1])}`);
+    return markup`<i class="readout" style="left:${left}%;width:${(right - left).toFixed(1)}%" title="${xAxis.format(at)}: ${values.join(', ')}"></i>`;
+  });
+}
+
+export function lineChart(series: readonly Series[], xAxis: Abscissa, yAxis: Axis): Markup {
   const [x, y] = [xAxis, yAxis].map((axis, i) =>
     scaleOf(
       series.flatMap(({ points }) => points.map((point) => point[i] as number)),
@@ -59,7 +78,10 @@ export function lineChart(series: readonly Series[], xAxis: Axis & { title: stri
     ({ name, style = 'line' }, i) => markup`<li><i class="${colourOf(i)} ${style}"></i>${name}</li>`,
   );
   const grid = y.ticks.map(({ percent }) => `M0 ${percent}H100`).join('');
-  return markup`<div class="plot"><div class="y">${tickLabels(y, 'bottom')}</div><div class="area"><svg viewBox="0 0 100 100" preserveAspectRatio="none" aria-hidden="true"><path d="${grid}"/>${lines}</svg>${dots}</div><div class="x">${tickLabels(x, 'left')}</div></div><div class="legend"><ul>${keys}</ul><span>${xAxis.title}</span></div>`;
+  const shade =
+    xAxis.shaded &&
+    markup`<i class="shade" style="width:${x.percentOf(xAxis.shaded.to)}%"><span>${xAxis.shaded.name}</span></i>`;
+  return markup`<div class="plot"><div class="y">${tickLabels(y, 'bottom')}</div><div class="area">${shade}<svg viewBox="0 0 100 100" preserveAspectRatio="none" aria-hidden="true"><path d="${grid}"/>${lines}</svg>${dots}${readouts(series, x, xAxis, yAxis)}</div><div class="x">${tickLabels(x, 'left')}</div></div><div class="legend"><ul>${keys}</ul><span>${xAxis.title}</span></div>`;
 }
 
 function stretch(kind: string, { percentOf }: Scale, from: number, to: number): Markup {

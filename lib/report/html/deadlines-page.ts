@@ -38,6 +38,7 @@ export function deadlinesPage(
   });
   const boxes = results.map(({ policy, lateness: late }) => ({
     name: policy,
+    ...(late && { text: formatSpan(1000 * late.median) }),
     values: late && ([late.min, late.p25, late.median, late.p75, late.max] as const),
   }));
   const lateness = {
@@ -64,7 +65,7 @@ export function deadlinesPage(
       worst === best
         ? []
         : [
-            `No policy that was tried does better. The worst, ${worst.policy}, misses ${formatCount(worst.missed)}.`,
+            `That is the best of the policies. The worst, ${worst.policy}, misses ${formatCount(worst.missed)}.`,
           ],
     sections: sectionsOf(tolerances.length > 0 ? 'modelled on generated data' : 'modelled', figures, [
       ...formatDeadlines(results, iops, tolerances),

@@ -69,7 +69,7 @@ export function fleetPage(profile: FleetProfile): Page {
     const [median, high] = [p50, p95].map((value) =>
       `${NUMBER.format(value)}${unit === '%' ? '' : ' '}${unit ?? ''}`.trim(),
     );
-    return `Half of the values of ${name} are at most ${median}, and 95% at most ${high}.`;
+    return `The median of ${name} is ${median}, and its 95th percentile ${high}.`;
   });
   if (profile.metrics.length > shown.length)
     details.push(`The first ${shown.length} of ${profile.metrics.length} columns are drawn.`);

@@ -1,6 +1,5 @@
 import type { LayerResult } from '../../emulate/results.ts';
-import { formatCount, formatPercent } from '../format.ts';
-import { describeLayer } from '../layer-report.ts';
+import { formatCount, formatPercent, formatYears } from '../format.ts';
 import { COUNT, NUMBER, PERCENT } from './axes.ts';
 import { barChart } from './charts.ts';
 import type { Markup } from './markup.ts';
@@ -15,23 +14,23 @@ function shareChart(counts: Record<string, number>): Markup {
       text: `${formatPercent(count / total)} (${formatCount(count)})`,
       colour: name === 'misses' ? 'grey' : 'blue',
     })),
-    PERCENT,
+    { ...PERCENT, most: 1 },
   );
 }
 
 function wearFigures(resource: string, { memory }: Extract<LayerResult, { kind: 'nvm' }>): Figure[] {
   const { years, mostWornYears } = memory.slow;
   if (years === null || mostWornYears === null) return [];
-  const bars = [
-    { name: 'with even wear', value: years },
-    { name: 'most worn page', value: mostWornYears },
-  ];
+  const [unit, perYear] = years < 1 ? ['days', 365.25] : ['years', 1];
+  const bars = Object.entries({ 'with even wear': years, 'most worn page': mostWornYears }).map(
+    ([name, life]) => ({ name, value: life * perYear, text: formatYears(life) }),
+  );
   return [
     {
       title: `Wear: the life of the slow tier of ${resource}`,
       basis: 'modelled',
-      chart: barChart(bars, { format: (value) => `${NUMBER.format(value)} years` }),
-      note: "At this run's rate of writes.",
+      chart: barChart(bars, NUMBER),
+      note: `In ${unit}, at this run's rate of writes.`,
     },
   ];
 }
@@ -42,12 +41,12 @@ export function layerFigures(resource: string, layer: LayerResult): Figure[] {
       const { hits, remoteHits, misses, donors } = layer;
       const counts: Record<string, number> =
         donors.length > 0 ? { 'local hits': hits, 'remote hits': remoteHits, misses } : { hits, misses };
-      return [{ title: `Page cache of ${resource}`, chart: shareChart(counts), note: describeLayer(layer) }];
+      return [{ title: `Page cache of ${resource}`, chart: shareChart(counts) }];
     }
     case 'nvm': {
       const chart = shareChart({ hits: layer.hits, misses: layer.misses });
       return [
-        { title: `Hybrid NVM of ${resource}`, basis: 'modelled', chart, note: describeLayer(layer) },
+        { title: `Hybrid NVM of ${resource}`, basis: 'modelled', chart },
         ...wearFigures(resource, layer),
       ];
     }

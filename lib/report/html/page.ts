@@ -18,6 +18,8 @@ export interface Figure {
 export interface Section {
   readonly heading?: string;
   readonly basis: Basis;
+  /** Before the figures, and after them. */
+  readonly summary?: Table | undefined;
   readonly figures?: readonly Figure[];
   readonly blocks?: readonly Block[];
 }
@@ -44,6 +46,10 @@ export function sectionsOf(basis: Basis, figures: readonly Figure[], blocks: rea
   ];
 }
 
+export function capitalised(text: string): string {
+  return text[0].toUpperCase() + text.slice(1);
+}
+
 export function counted(count: number, noun: string): string {
   return `${formatCount(count)} ${noun}${count === 1 ? '' : 's'}`;
 }
@@ -66,7 +72,7 @@ function renderTable({ columns, rows }: Table): Markup {
   return markup`<div class="table" tabindex="0"><table><thead><tr>${head}</tr></thead><tbody>${body}</tbody></table></div>${more}`;
 }
 
-function renderSection({ heading, basis, figures = [], blocks = [] }: Section): Markup {
+function renderSection({ heading, basis, summary, figures = [], blocks = [] }: Section): Markup {
   const label = (text: Basis): Markup => markup`<span class="basis">${text}</span>`;
   const cards = figures.map(
     (figure) =>
@@ -77,7 +83,7 @@ function renderSection({ heading, basis, figures = [], blocks = [] }: Section): 
     .slice(0, MOST_BLOCKS)
     .map((block) => (typeof block === 'string' ? markup`<p>${block}</p>` : renderTable(block)));
   if (filled.length > MOST_BLOCKS) text.push(markup`<p class="note">--json has the rest.</p>`);
-  return markup`<section>${heading !== undefined && markup`<h2>${heading}${label(basis)}</h2>`}${cards.length > 0 && markup`<div class="figures">${cards}</div>`}${text}</section>\n`;
+  return markup`<section>${heading !== undefined && markup`<h2>${heading}${label(basis)}</h2>`}${summary && renderTable(summary)}${cards.length > 0 && markup`<div class="figures">${cards}</div>`}${text}</section>\n`;
 }
 
 export function renderPage({ command, verdict, isGood, details = [], sections }: Page): string {

@@ -3,37 +3,45 @@ import type { PlacementPlan } from '../../plan/placement/plan.ts';
 import { formatMs, formatPercent, formatScaled } from '../format.ts';
 import { formatDollars, formatPlacement, POLICY_TITLES } from '../placement-report.ts';
 import { PERCENT } from './axes.ts';
-import { type Bar, barChart, lineChart } from './charts.ts';
+import { type Bar, barChart, lineChart, type Series } from './charts.ts';
 import { counted, type Figure, type Page, sectionsOf } from './page.ts';
 
 type Summary = Pick<Page, 'verdict' | 'isGood' | 'details'> & { figures: Figure[] };
 
 const MICROSECONDS = { format: (us: number) => formatMs(us / 1000) };
 
+/** What varies from line to line, what is held at its most, and how a line is named. */
+const BANDWIDTHS = {
+  memory: ['memoryBytesPerSecond', 'networkBytesPerSecond', (rate: number) => formatScaled(rate, 'B/s')],
+  network: ['networkBytesPerSecond', 'memoryBytesPerSecond', (rate: number) => formatScaled(8 * rate, 'bps')],
+} as const;
+
 function profileSummary(points: readonly ProfilePoint[]): Summary {
-  const freeMemory = Math.max(...points.map((point) => point.memoryBytesPerSecond));
-  const roomy = points.filter((point) => point.memoryBytesPerSecond === freeMemory);
-  const networks = [...new Set(roomy.map((point) => point.networkBytesPerSecond))];
-  const figure = (title: string, key: 'meanUs' | 'p95Us'): Figure => ({
-    title,
-    chart: lineChart(
-      networks.map((network) => ({
-        name: `${formatScaled(8 * network, 'bps')} free`,
+  const figure = (title: string, latency: 'meanUs' | 'p95Us', part: keyof typeof BANDWIDTHS): Figure => {
+    const [varied, held, format] = BANDWIDTHS[part];
+    const most = Math.max(...points.map((point) => point[held]));
+    const series = [...new Set(points.map((point) => point[varied]))].map(
+      (free): Series => ({
+        name: format(free),
         style: 'marked',
-        points: roomy
-          .filter((point) => point.networkBytesPerSecond === network)
-          .map((point) => [point.fastRatio, point[key]]),
-      })),
-      { ...PERCENT, title: 'fast part' },
-      MICROSECONDS,
-    ),
-    note: "With all of the memory's bandwidth free.",
-  });
+        points: points
+          .filter((point) => point[varied] === free && point[held] === most)
+          .map((point) => [point.fastRatio, point[latency]]),
+      }),
+    );
+    return {
+      title: `${title}, by the ${part}'s free bandwidth`,
+      chart: lineChart(series, { ...PERCENT, title: 'fast part' }, MICROSECONDS),
+    };
+  };
   const means = points.map(({ meanUs }) => meanUs);
   const [least, most] = [Math.min(...means), Math.max(...means)].map(MICROSECONDS.format);
   return {
     verdict: `This workload's mean latency runs from ${least} to ${most}.`,
-    figures: [figure('Mean latency', 'meanUs'), figure('95th percentile latency', 'p95Us')],
+    figures: (['memory', 'network'] as const).flatMap((part) => [
+      figure('Mean', 'meanUs', part),
+      figure('p95', 'p95Us', part),
+    ]),
   };
 }
 
@@ -80,12 +88,12 @@ function layoutSummary({ costs, policy, workloads, servers }: PlacementPlan): Su
         chart: barChart(policies, { format: formatDollars }),
         note: 'Servers, penalties and refusals together.',
       },
+      ...ranked("Servers' bandwidth in use", loads, 'The fuller of the network and the memory.'),
       ...ranked(
         'Latency, as a part of its target',
         latencies,
         'The worse of the mean and p95. Red pays a penalty.',
       ),
-      ...ranked("Servers' bandwidth in use", loads, 'The fuller of the network and the memory.'),
     ],
   };
 }

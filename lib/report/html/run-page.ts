@@ -8,62 +8,30 @@ import {
   tenantNotes,
   tenantTable,
 } from '../run-report.ts';
-import { LATENCY_MS, PERCENT } from './axes.ts';
-import { type Box, barChart, boxChart } from './charts.ts';
+import { BYTES_PER_SECOND, LATENCY_MS, PERCENT } from './axes.ts';
+import { type Box, barChart, boxChart, MOST_ROWS } from './charts.ts';
 import { layerFigures } from './layer-figures.ts';
-import { counted, type Figure, type Page, type Section } from './page.ts';
-import { capacityFigures, guaranteeFigures, throughputFigure } from './timeline-figures.ts';
+import type { Figure, Page, Section } from './page.ts';
+import { isLetDown, runVerdict } from './run-verdict.ts';
+import { capacityFigures, guaranteeFigures, tenantColours, throughputFigure } from './timeline-figures.ts';
 
 const MOST_DRAWN_RUNS = 12;
 const MOST_LAYERED_RESOURCES = 4;
-const MOST_NAMED = 3;
 const MOST_NOTES = 20;
+const LATENCY_NOTE = 'The median, the middle half, and the 1st to 99th percentile, on a log scale.';
 
-const isLetDown = ({ guarantee, placement }: TenantResult): boolean =>
-  guarantee?.met === false || Boolean(placement?.rejection);
-
-function named(names: readonly string[]): string {
-  const rest = names.length - MOST_NAMED;
-  return new Intl.ListFormat('en-GB').format(
-    rest > 0 ? [...names.slice(0, MOST_NAMED), `${formatCount(rest)} more`] : names,
-  );
+function quantilesOf({ p1Ms, p25Ms, p50Ms, p75Ms, p99Ms }: TenantResult): Box['values'] {
+  return p1Ms && p25Ms && p50Ms && p75Ms && p99Ms ? [p1Ms, p25Ms, p50Ms, p75Ms, p99Ms] : null;
 }
 
-function outcomeOf({ tenants }: RunResult): string {
-  const results = Object.values(tenants);
-  const those = (test: (tenant: TenantResult) => unknown): string[] =>
-    Object.keys(tenants).filter((name) => test(tenants[name]));
-  const sum = (count: (tenant: TenantResult) => number): number =>
-    results.reduce((total, each) => total + count(each), 0);
-  const missed = those(({ guarantee }) => guarantee?.met === false);
-  const rejected = those(({ placement }) => placement?.rejection);
-  const due = sum(({ jobs }) => (jobs ? jobs.met + jobs.missed : 0));
-  const errors = sum((tenant) => tenant.errors);
-  const parts = [
-    missed.length > 0 && `the guarantee was missed for ${named(missed)}`,
-    missed.length === 0 && results.some(({ guarantee }) => guarantee) && 'every guarantee was met',
-    rejected.length > 0 && `${named(rejected)} ${rejected.length === 1 ? 'was' : 'were'} rejected`,
-    due > 0 &&
-      `${formatCount(sum(({ jobs }) => jobs?.missed ?? 0))} of ${counted(due, 'job')} missed a deadline`,
-    errors > 0 && `${counted(errors, 'request')} failed`,
-  ].filter(Boolean);
-  return (
-    parts.join('; ') ||
-    `${counted(
-      sum(({ requests }) => requests),
-      'request',
-    )} completed, with no guarantee to judge`
-  );
-}
-
-function latencyFigures({ tenants }: RunResult): Figure[] {
-  const boxes = Object.entries(tenants)
+function latencyFigure(run: RunResult): Figure {
+  const colours = tenantColours(run);
+  const boxes = Object.entries(run.tenants)
     .sort(([, a], [, b]) => (b.p99Ms ?? 0) - (a.p99Ms ?? 0))
-    .flatMap(([name, { p1Ms, p25Ms, p50Ms, p75Ms, p99Ms }]): Box[] =>
-      p1Ms && p25Ms && p50Ms && p75Ms && p99Ms ? [{ name, values: [p1Ms, p25Ms, p50Ms, p75Ms, p99Ms] }] : [],
+    .map(
+      ([name, tenant]): Box => ({ name, values: quantilesOf(tenant), colour: colours.get(name) ?? 'grey' }),
     );
-  const note = 'The median, the middle half, and the 1st to 99th percentile, on a log scale. Slowest first.';
-  return boxes.length === 0 ? [] : [{ title: 'Latency', chart: boxChart(boxes, LATENCY_MS), note }];
+  return { title: 'Latency', chart: boxChart(boxes, LATENCY_MS), note: `${LATENCY_NOTE} Slowest first.` };
 }
 
 function deadlineFigures({ tenants }: RunResult): Figure[] {
@@ -78,83 +46,92 @@ function deadlineFigures({ tenants }: RunResult): Figure[] {
       };
     })
     .sort((a, b) => b.value - a.value);
-  return bars.length === 0 ? [] : [{ title: 'Deadlines missed', chart: barChart(bars, PERCENT) }];
+  return !bars.some(({ value }) => value > 0)
+    ? []
+    : [{ title: 'Deadlines missed', chart: barChart(bars, { ...PERCENT, most: 1 }) }];
 }
 
-function chartsOf(run: RunResult): Section {
+/** Each tenant in every run, on one scale, where there are few enough for that. */
+function comparisonFigures(runs: readonly RunResult[]): Figure[] {
+  const colours = tenantColours(runs[0]);
+  const rows = Array.from(colours).flatMap(([tenant, colour]) =>
+    runs
+      .filter(({ tenants }) => Object.hasOwn(tenants, tenant))
+      .map((run) => ({
+        name: colours.size === 1 ? run.name : `${tenant}, ${run.name}`,
+        colour,
+        result: run.tenants[tenant],
+      })),
+  );
+  if (runs.length < 2 || rows.length > MOST_ROWS || colours.size < Object.keys(runs[0].tenants).length)
+    return [];
+  const bars = rows.map((row) => ({ ...row, value: row.result.bytesPerSecond }));
+  const boxes = rows.map((row) => ({ ...row, values: quantilesOf(row.result) }));
+  return [
+    { title: 'Throughput, run by run', chart: barChart(bars, BYTES_PER_SECOND) },
+    { title: 'Latency, run by run', chart: boxChart(boxes, LATENCY_MS), note: LATENCY_NOTE },
+  ];
+}
+
+function figuresOf(run: RunResult, hasLatency: boolean): Figure[] {
   const layered = Object.entries(run.resources)
     .filter(([, { layers }]) => layers.length > 0)
-    .sort(([, a], [, b]) => b.used - a.used);
-  return {
-    heading: run.name,
-    basis: basisOf(run),
-    figures: [
-      throughputFigure(run),
-      ...latencyFigures(run),
-      ...guaranteeFigures(run),
-      ...capacityFigures(run),
-      ...deadlineFigures(run),
-      ...layered
-        .slice(0, MOST_LAYERED_RESOURCES)
-        .flatMap(([name, { layers }]) => layers.flatMap((layer) => layerFigures(name, layer))),
-    ],
-    blocks:
-      layered.length > MOST_LAYERED_RESOURCES
-        ? [
-            `Layers are drawn for the busiest ${MOST_LAYERED_RESOURCES} of ${formatCount(layered.length)} resources.`,
-          ]
-        : [],
-  };
+    .sort(([, a], [, b]) => b.used - a.used)
+    .slice(0, MOST_LAYERED_RESOURCES);
+  return [
+    ...guaranteeFigures(run),
+    throughputFigure(run),
+    ...capacityFigures(run),
+    ...(hasLatency ? [latencyFigure(run)] : []),
+    ...deadlineFigures(run),
+    ...layered.flatMap(([name, { layers }]) => layers.flatMap((layer) => layerFigures(name, layer))),
+  ];
 }
 
-function tablesOf(run: RunResult): Section {
+function sectionOf(run: RunResult, figures: Figure[]): Section {
   // A long table is cut short, so what went wrong comes first.
   const tenants = Object.entries(run.tenants).sort(
     ([, a], [, b]) => Number(isLetDown(b)) - Number(isLetDown(a)),
   );
+  const table = tenantTable(tenants, String);
+  const isShort = tenants.length <= MOST_ROWS;
   const notes = tenantNotes(run);
   const hidden = notes.splice(MOST_NOTES).length;
   return {
-    heading: `${run.name}, in detail`,
+    heading: run.name,
     basis: basisOf(run),
+    summary: isShort ? table : undefined,
+    figures,
     blocks: [
-      `${formatMs(run.durationMs)} of ${run.clock} time, with seed ${run.seed}. ${TOKENS_NOTE}`,
-      tenantTable(tenants, String),
+      ...(isShort ? [] : [table]),
       ...notes,
       ...(hidden > 0 ? [`and ${formatCount(hidden)} more, which --json lists`] : []),
       ...resourceNotes(run),
+      `${formatMs(run.durationMs)} of ${run.clock} time, with seed ${run.seed}. ${TOKENS_NOTE}`,
     ],
   };
 }
 
-export function runPage({ runs, expectations, passed }: Report): Page {
-  const outcomes = runs.map((run) => `${run.name}: ${outcomeOf(run)}.`);
-  const missed = expectations.filter(({ met }) => !met).length;
-  const bases = new Set(runs.map(basisOf));
-  const expected: Section = {
-    heading: 'Expectations',
-    basis: bases.size === 1 ? basisOf(runs[0]) : 'measured and modelled',
-    blocks: [expectationTable(expectations, String)],
-  };
-  const hasExpectations = expectations.length > 0;
-  const tenants = Object.values(runs[0].tenants);
-  const isJudged = tenants.some(({ guarantee, placement }) => guarantee ?? placement);
-  const judgement = passed
-    ? 'Every expectation was met.'
-    : `${missed} of ${counted(expectations.length, 'expectation')} ${missed === 1 ? 'was' : 'were'} missed.`;
-  const [verdict, ...details] = hasExpectations ? [judgement, ...outcomes] : outcomes;
+export function runPage(report: Report): Page {
+  const { runs, expectations } = report;
+  const { details, ...verdict } = runVerdict(report);
   if (runs.length > MOST_DRAWN_RUNS)
     details.push(`The first ${MOST_DRAWN_RUNS} of ${runs.length} runs have charts.`);
+  const basis = new Set(runs.map(basisOf)).size === 1 ? basisOf(runs[0]) : 'measured and modelled';
+  const comparison = comparisonFigures(runs);
   return {
     command: 'run',
-    verdict,
-    ...(isJudged && { isGood: !tenants.some(isLetDown) }),
-    ...(hasExpectations && { isGood: passed }),
+    ...verdict,
     details,
     sections: [
-      ...runs.slice(0, MOST_DRAWN_RUNS).map(chartsOf),
-      ...(hasExpectations ? [expected] : []),
-      ...runs.map(tablesOf),
+      {
+        basis,
+        figures: comparison,
+        blocks: expectations.length > 0 ? [expectationTable(expectations, String)] : [],
+      },
+      ...runs.map((run, i) =>
+        sectionOf(run, i < MOST_DRAWN_RUNS ? figuresOf(run, comparison.length === 0) : []),
+      ),
     ],
   };
 }

@@ -12,7 +12,8 @@ header{border-left:4px solid var(--c);padding-left:16px;margin-bottom:24px}
 h1{font-size:clamp(20px,3vw,27px);line-height:1.25;margin:4px 0 8px}
 h2{font-size:18px;margin:28px 0 12px}
 p{margin:4px 0}
-.command,.note{color:var(--soft);font-size:13px}
+main p{font-size:13.5px}
+.command,.note,main .note{color:var(--soft);font-size:13px}
 .basis{font:400 12px/1.6 system-ui,sans-serif;color:var(--soft);border:1px solid var(--rule);border-radius:10px;
 padding:1px 8px;margin-left:8px;white-space:nowrap;vertical-align:middle}
 .figures{display:grid;grid-template-columns:repeat(auto-fit,minmax(min(100%,420px),1fr));gap:12px;margin-bottom:12px}
@@ -30,9 +31,13 @@ path,polyline{vector-effect:non-scaling-stroke;stroke:var(--rule)}
 polyline{stroke:var(--c);stroke-width:2;stroke-linejoin:round}
 polyline.dashed{stroke-dasharray:5 4;stroke-width:1.5}
 .area i,.track i{position:absolute}
+.shade,.readout{top:0;height:100%}
+.shade{background:var(--page);color:var(--soft);font:11.5px/1.6 system-ui,sans-serif;white-space:nowrap}
+.shade span{position:absolute;bottom:100%}
+.readout:hover{background:var(--rule);opacity:.5}
 .dot{width:8px;height:8px;margin:-4px;border-radius:50%;background:var(--c)}
-.legend{display:flex;flex-wrap:wrap;justify-content:space-between;gap:0 16px;font-size:13px}
-.legend>span{color:var(--soft)}
+.legend{display:flex;flex-wrap:wrap-reverse;justify-content:space-between;gap:0 16px;font-size:13px}
+.legend>span{margin-left:auto;color:var(--soft)}
 .legend ul{display:flex;flex-wrap:wrap;gap:0 14px;list-style:none;margin:0;padding:0}
 .legend i{display:inline-block;width:16px;margin-right:6px;vertical-align:middle;border-top:2px solid var(--c)}
 .legend .dashed{border-top-style:dashed}
@@ -43,7 +48,7 @@ polyline.dashed{stroke-dasharray:5 4;stroke-width:1.5}
 .value{text-align:right;white-space:nowrap}
 .track{min-height:25px;container-type:inline-size}
 .rows .x{container-type:inline-size}
-@container(max-width:230px){.x span:not(:first-child,:last-child){display:none}}
+@container(max-width:260px){.x span:not(:first-child,:last-child){display:none}}
 .rule{height:100%;border-left:1px solid var(--rule)}
 .bar,.box,.whisker,.middle{top:50%;transform:translateY(-50%);background:var(--c);height:13px}
 .bar,.box{border-radius:2px}

@@ -1,13 +1,14 @@
 // A run's figures over time.
 import type { GuaranteeResult, RunResult, Sample } from '../../emulate/results.ts';
+import { ENOUGH } from '../../emulate/verdict.ts';
 import { formatCount, formatMs, formatScaled } from '../format.ts';
-import { lineChart, PALETTE, type Point } from './charts.ts';
+import { BYTES_PER_SECOND } from './axes.ts';
+import { type Abscissa, type Colour, lineChart, PALETTE, type Point } from './charts.ts';
 import type { Figure } from './page.ts';
 
-const MOST_POINTS = 240;
+const MOST_POINTS = 120;
 const MOST_GUARANTEES = 6;
 const MOST_ESTIMATES = 4;
-const TIME = { format: formatMs, title: 'time' };
 const TOKENS = { format: (rate: number) => formatScaled(rate, 'T/s') };
 
 /** A second's worth of `amountOf`. Neighbouring samples are pooled where there are too many to draw. */
@@ -23,29 +24,43 @@ function ratesOf(timeline: readonly Sample[], amountOf: (sample: Sample) => numb
   return points;
 }
 
-/** A run on the real clock ends a little late, which would otherwise cost the axis a whole step. */
-function timeAxis({ timeline }: RunResult): typeof TIME & { most: number } {
-  return { ...TIME, most: Number(timeline[timeline.length - 1].atMs.toPrecision(2)) };
+function timeAxis({ timeline, durationMs }: RunResult): Abscissa {
+  const endMs = timeline[timeline.length - 1].atMs;
+  const warmupMs = endMs - durationMs;
+  return {
+    format: formatMs,
+    title: 'time',
+    // A run on the real clock ends a little late, which would otherwise cost the axis a whole step.
+    most: Number(endMs.toPrecision(2)),
+    ...(warmupMs > endMs / 100 && { shaded: { to: warmupMs, name: 'warm-up' } }),
+  };
+}
+
+/** The busiest tenants, in the scenario's order, so that each keeps its colour from run to run. */
+export function tenantColours({ tenants }: RunResult): Map<string, Colour> {
+  const names = Object.keys(tenants);
+  const busiest = new Set(
+    names.toSorted((a, b) => tenants[b].bytes - tenants[a].bytes).slice(0, PALETTE.length),
+  );
+  return new Map(names.filter((name) => busiest.has(name)).map((name, i) => [name, PALETTE[i]]));
 }
 
 export function throughputFigure(run: RunResult): Figure {
-  const busiest = Object.entries(run.tenants).sort(([, a], [, b]) => b.bytes - a.bytes);
-  const shown = new Set(busiest.slice(0, PALETTE.length).map(([name]) => name));
-  // In the scenario's order, so that a tenant keeps its colour from run to run.
-  const series = Object.keys(run.tenants)
-    .filter((name) => shown.has(name))
-    .map((name) => ({ name, points: ratesOf(run.timeline, ({ tenants }) => tenants[name].bytes) }));
+  const series = Array.from(tenantColours(run), ([name, colour]) => ({
+    name,
+    colour,
+    points: ratesOf(run.timeline, ({ tenants }) => tenants[name].bytes),
+  }));
+  const count = Object.keys(run.tenants).length;
   return {
     title: 'Throughput',
-    chart: lineChart(series, timeAxis(run), { format: (rate) => formatScaled(rate, 'B/s') }),
-    ...(busiest.length > shown.size && {
-      note: `The busiest ${shown.size} of ${formatCount(busiest.length)} tenants.`,
-    }),
+    chart: lineChart(series, timeAxis(run), BYTES_PER_SECOND),
+    ...(count > series.length && { note: `The busiest ${series.length} of ${formatCount(count)} tenants.` }),
   };
 }
 
 function guaranteeFigure(run: RunResult, name: string, guarantee: GuaranteeResult): Figure {
-  const { resource, promised, promisedShare, met } = guarantee;
+  const { resource, promised, delivered, promisedShare, met } = guarantee;
   const got = ratesOf(run.timeline, ({ tenants }) => tenants[name].tokens[resource]);
   const due = ratesOf(run.timeline, ({ tokens }) => tokens[resource]).map(
     ([atMs, total]): Point => [atMs, promisedShare === null ? promised : promisedShare * total],
@@ -60,6 +75,10 @@ function guaranteeFigure(run: RunResult, name: string, guarantee: GuaranteeResul
       timeAxis(run),
       TOKENS,
     ),
+    ...(met &&
+      delivered < ENOUGH * promised && {
+        note: 'It asked for less than its guarantee, and got all of that.',
+      }),
   };
 }
 
