@@ -83,7 +83,7 @@ const cases = {
   'tryAdmit, 3 resources': loop(planeOf(3).flow, 'it.tryAdmit(4096)'),
   'tryAdmit, 3 resources, sizes vary': loop(planeOf(3).flow, 'it.tryAdmit(i & 4095)'),
   'tryAdmit, 8 resources': loop(planeOf(8).flow, 'it.tryAdmit(4096)'),
-  'tryAdmit, no lease': loop(planeOf(1, { max: 100, burst: 1e13 }).flow, 'it.tryAdmit(4096)'),
+  'tryAdmit, no lease': loop(planeOf(1, { max: 100, burstTime: 1e13 }).flow, 'it.tryAdmit(4096)'),
   'tryAdmit, refused': loop(
     emptied(planeOf(1, { max: 1e-6 }).flow, (it) => it.tryAdmit()),
     '!it.tryAdmit(4096)',

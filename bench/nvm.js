@@ -26,7 +26,13 @@ function batchOf(accesses) {
 
 function injection(targetNs) {
   const open = (latency) =>
-    new HybridMemory({ fast: 0, slow: 4096, epoch: 0, latency, slowProfile: { read: `${targetNs}ns` } });
+    new HybridMemory({
+      fast: 0,
+      slow: 4096,
+      epochAccesses: 0,
+      latency,
+      slowProfile: { read: `${targetNs}ns` },
+    });
   const [counted, injected] = [open('counted'), open('injected')];
   const count = Math.ceil(1e6 / targetNs);
   const batch = batchOf(new Uint32Array(count));

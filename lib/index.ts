@@ -1,5 +1,5 @@
 export type { Clock } from './base/clock.ts';
-export { type ErrorCode, IsoplaneError } from './base/errors.ts';
+export { type ErrorCode, type FieldPath, IsoplaneError } from './base/errors.ts';
 export { ManualClock } from './base/manual-clock.ts';
 export type { Duration, Rate, Size } from './base/units.ts';
 export { type AllocateFlow, type AllocateOptions, allocate } from './control/allocate/allocate.ts';
@@ -8,7 +8,7 @@ export type { ClusterStats, Transport } from './control/membership.ts';
 export type { GuaranteeOptions, PlaneOptions, ResourceOptions, TenantOptions } from './control/options.ts';
 export { type FlowOptions, Plane } from './control/plane.ts';
 export type { PlaneStats, ResourceStats, TenantResourceStats, TenantStats } from './control/stats.ts';
-export type { Cost, Work } from './enforce/cost.ts';
+export type { Cost, CostFormula, CostFunction, Work } from './enforce/cost.ts';
 export type { Flow, FlowRequest } from './enforce/flow.ts';
 export type { Ticket } from './enforce/ticket.ts';
 export { TokenBucket, type TokenBucketOptions } from './enforce/token-bucket.ts';

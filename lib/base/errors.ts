@@ -10,7 +10,7 @@ export type ErrorCode =
   | 'TENANT_REMOVED'
   | 'CLOSED'
   | 'IO_FAILED'
-  | 'FULL'
+  | 'STORE_FULL'
   | 'TOO_LARGE'
   | 'LOCKED'
   | 'DAMAGED'
@@ -20,9 +20,9 @@ export type ErrorCode =
   | 'FENCED'
   | 'DIVERGED'
   | 'CONNECTION_FAILED'
-  | 'REFUSED'
+  | 'HANDSHAKE_FAILED'
   | 'ADDON_MISSING'
-  | 'PEER_MISSING';
+  | 'DEPENDENCY_MISSING';
 
 /** The keys and indexes that lead from an options object to one of its values. */
 export type FieldPath = readonly (string | number)[];
@@ -76,4 +76,10 @@ export function refusal(field: FieldPath, problem: string): IsoplaneError {
 export function reasonOf(error: unknown): string {
   const message = error instanceof Error ? error.message : String(error);
   return /^E[A-Z]+: ([^,]+)/.exec(message)?.[1] ?? message;
+}
+
+/** Gives an error the field that it comes from. */
+export function blame(error: unknown, field: FieldPath): unknown {
+  if (!(error instanceof IsoplaneError)) return error;
+  return new IsoplaneError(error.code, error.message, { field, cause: error.cause });
 }

@@ -1,5 +1,5 @@
 // Checks for option objects. The library and scenario files share them, so both report a fault alike.
-import { describe, type FieldPath, IsoplaneError, invalid } from './errors.ts';
+import { describe, type FieldPath, invalid, refusal } from './errors.ts';
 
 const MAX_LISTED_NAMES = 12;
 
@@ -17,11 +17,13 @@ function editDistance(a: string, b: string): number {
 
 /** Points from a name that is not known to the nearest one that is, or lists them. */
 export function hint(name: string, known: readonly string[]): string {
-  const near = known.find(
-    (other) =>
-      Math.abs(other.length - name.length) <= 2 &&
-      editDistance(name.toLowerCase(), other.toLowerCase()) <= (other.length > 3 ? 2 : 1),
-  );
+  let near: string | undefined;
+  let leastEdits = Number.POSITIVE_INFINITY;
+  for (const other of known) {
+    if (Math.abs(other.length - name.length) > 2) continue;
+    const edits = editDistance(name.toLowerCase(), other.toLowerCase());
+    if (edits <= (other.length > 3 ? 2 : 1) && edits < leastEdits) [near, leastEdits] = [other, edits];
+  }
   if (near !== undefined) return `did you mean ${describe(near)}?`;
   if (known.length === 0) return 'none is expected here';
   const listed = known.slice(0, MAX_LISTED_NAMES).map(describe).join(', ');
@@ -50,9 +52,7 @@ export function objectOf<Key extends string>(
 ): Partial<Record<Key, unknown>> {
   for (const key of Object.keys(recordOf(value, field))) {
     if (keys.includes(key as Key)) continue;
-    throw new IsoplaneError('INVALID_ARGUMENT', `unknown key; ${hint(key, keys)}`, {
-      field: [...field, key],
-    });
+    throw refusal([...field, key], `unknown key; ${hint(key, keys)}`);
   }
   return value as Partial<Record<Key, unknown>>;
 }
@@ -70,6 +70,12 @@ export function textOf(value: unknown, field: FieldPath): string {
 export function booleanOf(value: unknown, field: FieldPath): boolean {
   if (typeof value !== 'boolean') throw invalid(field, 'true or false', value);
   return value;
+}
+
+export function signalOf(value: unknown): AbortSignal | undefined {
+  if (value === undefined || typeof (value as AbortSignal | null)?.addEventListener === 'function')
+    return value as AbortSignal | undefined;
+  throw invalid(['signal'], 'an AbortSignal', value);
 }
 
 export function choiceOf<Choice extends string>(
@@ -109,4 +115,10 @@ export function pick<Key extends string>(
 ): Partial<Record<Key, unknown>> {
   const entries = keys.filter((key) => given[key] !== undefined).map((key) => [key, given[key]]);
   return Object.fromEntries(entries);
+}
+
+export const MAX_SEED = 2 ** 32 - 1;
+
+export function seedOf(value: unknown): number {
+  return integerOf(value ?? 1, ['seed'], 0, MAX_SEED);
 }

@@ -19,3 +19,7 @@ export async function inParallel<Item>(
   await Promise.all(Array.from({ length: Math.min(width, items.length) }, work));
   if (failures.length > 0) throw failures[0];
 }
+
+export function isThenable<Result>(value: Result | PromiseLike<Result>): value is PromiseLike<Result> {
+  return typeof (value as Partial<PromiseLike<Result>> | undefined)?.then === 'function';
+}

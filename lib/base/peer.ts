@@ -7,8 +7,12 @@ export function requirePeer<Exports>(name: string, user: string): Exports {
     return createRequire(import.meta.url)(name) as Exports;
   } catch (cause) {
     if ((cause as NodeJS.ErrnoException).code !== 'MODULE_NOT_FOUND') throw cause;
-    throw new IsoplaneError('PEER_MISSING', `${user} needs ${name}. Install it with: npm install ${name}`, {
-      cause,
-    });
+    throw new IsoplaneError(
+      'DEPENDENCY_MISSING',
+      `${user} needs ${name}. Install it with: npm install ${name}`,
+      {
+        cause,
+      },
+    );
   }
 }

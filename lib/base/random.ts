@@ -21,5 +21,10 @@ export function hashText(text: string, start: number): number {
 
 /** A seed of its own for each named part, so that adding one part leaves the others' numbers alone. */
 export function seedFor(seed: number, name: string): number {
-  return hashText(name, Math.floor(seededRandom(seed)() * 2 ** 32));
+  return hashText(name, Math.floor(seededRandom(seed)() * 2 ** 32)) >>> 0;
+}
+
+/** With a mean of 0 and a deviation of 1, by the Box–Muller method. */
+export function normalFrom(random: () => number): number {
+  return Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random());
 }

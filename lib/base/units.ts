@@ -102,3 +102,5 @@ export function parseBytes(value: unknown, field: FieldPath): number {
     throw invalid(field, 'a whole number of bytes above zero', value);
   return bytes;
 }
+
+export const SECONDS_PER_YEAR = 365.25 * 86_400;

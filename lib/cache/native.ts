@@ -104,7 +104,7 @@ export interface PageCounts {
   remoteHits: number;
   misses: number;
   /** Fetched before a read asked for them. */
-  readAhead: number;
+  readahead: number;
   evictions: number;
   /** Evicted pages queued for a donor, and those that were not: its pool was full, or no donor was usable. */
   puts: number;
@@ -115,7 +115,7 @@ export interface PageCounts {
 }
 
 export function countsOf(source: NativeCache | NativeReplay): PageCounts {
-  const [hits, remoteHits, misses, readAhead, evictions, puts, droppedPuts, corruptPages, residentPages] =
+  const [hits, remoteHits, misses, readahead, evictions, puts, droppedPuts, corruptPages, residentPages] =
     source.counts();
-  return { hits, remoteHits, misses, readAhead, evictions, puts, droppedPuts, corruptPages, residentPages };
+  return { hits, remoteHits, misses, readahead, evictions, puts, droppedPuts, corruptPages, residentPages };
 }

@@ -16,14 +16,14 @@ import {
   parseCacheSettings,
   parseStores,
 } from './options.ts';
-import type { DonorState } from './remote/donor-client.ts';
+import type { DonorStatus } from './remote/donor-client.ts';
 import { DonorPool } from './remote/donor-pool.ts';
 import type { PageStore } from './remote/store.ts';
 
-export interface CacheStats extends PageCounts {
+export interface PageCacheStats extends PageCounts {
   dirtyPages: number;
   /** `isBypassed` says that some device of this cache is the faster, and is passing this donor by. */
-  donors: (DonorState & { isBypassed: boolean })[];
+  donors: (DonorStatus & { isBypassed: boolean })[];
 }
 
 /** A cache of 4 KiB pages over any number of devices, which can spill into other processes' memory. */
@@ -36,7 +36,7 @@ export class PageCache {
   readonly #attached = new Map<Device, CachedDevice>();
   readonly #freeFiles: number[] = [];
   #isClosing = false;
-  #lastStats: CacheStats | undefined;
+  #lastStats: PageCacheStats | undefined;
 
   private constructor(settings: CacheSettings, stores: readonly PageStore[], clock: Clock) {
     const { pages, policy, remote } = settings;
@@ -124,7 +124,7 @@ export class PageCache {
     return this.#donors.drain();
   }
 
-  stats(): CacheStats {
+  stats(): PageCacheStats {
     if (this.#lastStats) return structuredClone(this.#lastStats);
     let bypassedBits = 0;
     for (const device of this.#attached.values()) bypassedBits |= device.bypassedBits;

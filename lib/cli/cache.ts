@@ -7,8 +7,9 @@ import { formatBytes, formatCount } from '../report/format.ts';
 import { cachePage } from '../report/html/cache-page.ts';
 import { type Block, numeric, tableOf } from '../report/table.ts';
 import { readPageRefs } from '../workload/page-refs.ts';
-import { print, wholeNumber, withFlagNames } from './flags.ts';
+import { wholeNumber, withFlagNames } from './flags.ts';
 import { htmlOption, type OutputFlags, writeHtml } from './html-flag.ts';
+import { print } from './output.ts';
 import { addTraceFlags, type TraceFlags, traceOptionsOf } from './trace-flags.ts';
 
 interface Flags extends OutputFlags, TraceFlags {

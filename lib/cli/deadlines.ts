@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
+import { sum } from '../base/arrays.ts';
 import { refusal } from '../base/errors.ts';
-import { choiceOf, numberOf } from '../base/fields.ts';
+import { choiceOf, MAX_SEED, numberOf } from '../base/fields.ts';
 import { seededRandom } from '../base/random.ts';
 import { parseBytes } from '../base/units.ts';
 import { type JobSet, runPolicy } from '../deadline/comparison.ts';
@@ -15,8 +16,9 @@ import { POLICY_NAMES } from '../deadline/policies/choice.ts';
 import { MAX_JOBS, parseIops } from '../deadline/schedule.ts';
 import { formatDeadlines } from '../report/deadline-report.ts';
 import { deadlinesPage } from '../report/html/deadlines-page.ts';
-import { anyNumber, commaList, print, wholeNumber, withFlagNames } from './flags.ts';
+import { anyNumber, commaList, refuseFlags, wholeNumber, withFlagNames } from './flags.ts';
 import { htmlOption, type OutputFlags, writeHtml } from './html-flag.ts';
+import { print } from './output.ts';
 import { addTraceFlags, type TraceFlags, traceOptionsOf } from './trace-flags.ts';
 
 interface Flags extends OutputFlags, TraceFlags {
@@ -48,7 +50,7 @@ async function drawSets(flags: Flags, iops: readonly number[]): Promise<JobSet[]
   if (trace && flags.load !== undefined) throw refusal(['load'], 'a trace has a load of its own');
   if (jobs * sessions > MAX_JOBS) throw refusal(['jobs'], `at most ${MAX_JOBS} can be run in all`);
   for (const tolerance of tolerances) numberOf(tolerance, ['tolerances'], 0, 1e6);
-  const askedIops = numberOf(flags.load ?? 1, ['load'], 0.001, 1e6) * iops.reduce((a, b) => a + b);
+  const askedIops = numberOf(flags.load ?? 1, ['load'], 0.001, 1e6) * sum(iops);
   const sources: Arrivals[] = [];
   for (const path of trace ?? [])
     sources.push(
@@ -74,11 +76,13 @@ async function drawSets(flags: Flags, iops: readonly number[]): Promise<JobSet[]
 async function deadlines(path: string | undefined, flags: Flags): Promise<void> {
   const iops = flags.iops.map((each) => parseIops(each, ['iops']));
   const names = (flags.policy ?? POLICY_NAMES).map((name) => choiceOf(name, ['policy'], POLICY_NAMES));
-  const stray = (['trace', 'tolerances', 'jobs', 'sessions', 'load', 'ioSize'] as const).find(
-    (key) => flags[key] !== undefined,
-  );
-  if (path !== undefined && stray)
-    throw refusal([stray], 'this is for drawing jobs, and a jobs file was given');
+  if (path !== undefined)
+    refuseFlags(
+      flags,
+      ['trace', 'tolerances', 'jobs', 'sessions', 'load'],
+      'this is for drawing jobs, and a jobs file was given',
+    );
+  if (flags.trace === undefined) refuseFlags(flags, ['ioSize', 'format', 'columns'], 'this is for --trace');
   const sets = path === undefined ? await drawSets(flags, iops) : [await readJobs(path)];
   const results = names.map((name) => runPolicy(name, sets, flags.tolerances?.length ?? 1, iops));
   const [{ policy, missed, jobs }] = results;
@@ -118,7 +122,7 @@ export function addCommand(program: Command): void {
       anyNumber,
     )
     .option('--io-size <size>', "a trace's request is one I/O for each of these (default: 4KiB)")
-    .option('--seed <n>', 'default: 1', wholeNumber(0, 2 ** 32 - 1));
+    .option('--seed <n>', 'default: 1', wholeNumber(0, MAX_SEED));
   addTraceFlags(command)
     .option('--json', 'print one JSON document')
     .addOption(htmlOption())

@@ -4,14 +4,9 @@ import type { Size } from '../base/units.ts';
 import { Donor, type DonorStats } from '../cache/donor/donor.ts';
 import { formatBytes, formatCount, printable } from '../report/format.ts';
 import { askControl, serveControl } from '../wire/control.ts';
-import {
-  addServerFlags,
-  listenOptionsOf,
-  print,
-  type ServerFlags,
-  untilStopped,
-  withFlagNames,
-} from './flags.ts';
+import { withFlagNames } from './flags.ts';
+import { print } from './output.ts';
+import { addServerFlags, listenOptionsOf, type ServerFlags, untilStopped } from './servers.ts';
 
 interface Flags extends ServerFlags {
   readonly size?: string;
@@ -36,9 +31,9 @@ async function lend(flags: Flags): Promise<void> {
   };
   try {
     const controlSocket = control === undefined ? undefined : await serveControl(control, 'donor', answer);
-    const started = { address: donor.address, size: donor.stats().size };
+    const started = { address: donor.address, sizeBytes: donor.stats().sizeBytes };
     print(json, started, () => [
-      printable(`lending up to ${formatBytes(started.size)} at ${started.address}`),
+      printable(`lending up to ${formatBytes(started.sizeBytes)} at ${started.address}`),
     ]);
     await stopped;
     await controlSocket?.close();
@@ -52,9 +47,9 @@ async function ask({ control, json }: Flags, request: { size?: string }): Promis
     throw refusal([], 'name the socket that the donor was started with, as in --control ./control.sock');
   const stats = (await askControl(control, 'donor', request)) as unknown as DonorStats;
   print(json, stats, () => [
-    `holding ${formatBytes(stats.held)} of ${formatBytes(stats.size)}; clients: ${stats.clients}`,
-    ...(stats.capacity < stats.size
-      ? [`the host's memory allows only ${formatBytes(stats.capacity)} just now`]
+    `holding ${formatBytes(stats.heldBytes)} of ${formatBytes(stats.sizeBytes)}; clients: ${stats.clients}`,
+    ...(stats.allowedBytes < stats.sizeBytes
+      ? [`the host's memory allows only ${formatBytes(stats.allowedBytes)} just now`]
       : []),
     `pages: ${formatCount(stats.puts)} put, ${formatCount(stats.hits)} returned, ${formatCount(stats.misses)} not found, ${formatCount(stats.evictions)} evicted`,
   ]);

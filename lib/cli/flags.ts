@@ -1,8 +1,5 @@
-import { readFileSync } from 'node:fs';
-import { type Command, InvalidArgumentError } from 'commander';
-import { IsoplaneError, reasonOf, refusal } from '../base/errors.ts';
-import { type Block, linesOf } from '../report/table.ts';
-import type { ListenOptions } from '../wire/endpoint.ts';
+import { InvalidArgumentError } from 'commander';
+import { IsoplaneError, refusal } from '../base/errors.ts';
 
 /** A parser for commander. */
 export function wholeNumber(least: number, most: number): (text: string) => number {
@@ -32,10 +29,14 @@ export function commaList<Item>(parse: (text: string) => Item): (text: string) =
   return (text) => text.split(',').map((item) => parse(item.trim()));
 }
 
-export function print(isJson: boolean | undefined, document: object, blocks: () => readonly Block[]): void {
-  process.stdout.write(
-    `${isJson ? JSON.stringify({ version: 1, ...document }, null, 2) : linesOf(blocks()).join('\n')}\n`,
-  );
+/** A flag that would have no effect is refused. */
+export function refuseFlags<Flags>(
+  flags: Flags,
+  keys: readonly (keyof Flags & string)[],
+  reason: string,
+): void {
+  const stray = keys.find((key) => flags[key] !== undefined);
+  if (stray) throw refusal([stray], reason);
 }
 
 /** The library names an option by its key, and the user knows it by its flag. */
@@ -55,56 +56,4 @@ export async function withFlagNames<Result>(
         : `--${key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
     throw new IsoplaneError(error.code, error.message.replace(key, flag), { cause: error });
   }
-}
-
-export interface ServerFlags {
-  readonly listen: string;
-  readonly secretFile?: string;
-  readonly tlsCert?: string;
-  readonly tlsKey?: string;
-}
-
-export function addServerFlags(command: Command, defaultAddress: string): Command {
-  return command
-    .option('--listen <address>', "host:port, or a unix socket's path", defaultAddress)
-    .option(
-      '--secret-file <file>',
-      'the shared secret, which is needed off loopback (or set ISOPLANE_SECRET)',
-    )
-    .option('--tls-cert <file>', 'a PEM certificate, to serve TLS')
-    .option('--tls-key <file>', 'its PEM key');
-}
-
-function readFlagFile(path: string, key: string): string {
-  try {
-    return readFileSync(path, 'utf8');
-  } catch (cause) {
-    throw refusal([key], `cannot read ${path}: ${reasonOf(cause)}`);
-  }
-}
-
-export function listenOptionsOf({ listen, secretFile, tlsCert, tlsKey }: ServerFlags): ListenOptions {
-  const secret =
-    secretFile === undefined
-      ? process.env.ISOPLANE_SECRET || undefined
-      : readFlagFile(secretFile, 'secretFile').trim();
-  if (tlsCert === undefined && tlsKey === undefined) return { listen, secret };
-  if (tlsCert === undefined || tlsKey === undefined) throw refusal([], 'give both --tls-cert and --tls-key');
-  return {
-    listen,
-    secret,
-    tls: { cert: readFlagFile(tlsCert, 'tlsCert'), key: readFlagFile(tlsKey, 'tlsKey') },
-  };
-}
-
-/** Resolves on SIGINT or SIGTERM, or when a parent that forked us is gone. A second signal ends the process at once. */
-export function untilStopped(): Promise<void> {
-  return new Promise((resolve) => {
-    const stop = (): void => {
-      process.off('SIGINT', stop).off('SIGTERM', stop).off('disconnect', stop);
-      resolve();
-    };
-    process.on('SIGINT', stop).on('SIGTERM', stop).on('disconnect', stop);
-    process.channel?.unref();
-  });
 }

@@ -1,10 +1,10 @@
-import { existsSync, writeFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Command } from 'commander';
-import { IsoplaneError, reasonOf, refusal } from '../base/errors.ts';
+import { refusal } from '../base/errors.ts';
 import { printable } from '../report/format.ts';
-import { print } from './flags.ts';
+import { print, writeNewFile } from './output.ts';
 import { STARTER } from './starter.ts';
 
 const SCHEMA = 'scenario.schema.json';
@@ -15,20 +15,6 @@ function schemaPathFrom(directory: string): string {
     const installed = join(folder, 'node_modules/isoplane', SCHEMA);
     if (existsSync(installed)) return relative(directory, installed);
     if (folder === dirname(folder)) return fileURLToPath(new URL(`../../${SCHEMA}`, import.meta.url));
-  }
-}
-
-function create(file: string, text: string): void {
-  if (/\.json$/i.test(file)) throw refusal([], `the starter is YAML, so end ${file} in .yaml instead`);
-  try {
-    writeFileSync(file, text, { flag: 'wx' });
-  } catch (cause) {
-    const { code } = cause as NodeJS.ErrnoException;
-    if (code === 'EEXIST')
-      throw refusal([], `${file} already exists; name another file, as in: isoplane init other.yaml`);
-    const isBadPath = code === 'ENOENT' || code === 'ENOTDIR' || code === 'EISDIR';
-    const problem = `cannot write ${file}: ${reasonOf(cause)}`;
-    throw new IsoplaneError(isBadPath ? 'INVALID_ARGUMENT' : 'IO_FAILED', problem, { cause });
   }
 }
 
@@ -45,7 +31,8 @@ function init(file: string, { json }: { json?: true }): void {
     print(json, { schema, text }, () => [text.trimEnd()]);
     return;
   }
-  create(file, text);
+  if (/\.json$/i.test(file)) throw refusal([], `the starter is YAML, so end ${file} in .yaml instead`);
+  writeNewFile(file, text, 'name another file, as in: isoplane init other.yaml');
   const next = `isoplane run ${asArgument(file)}`;
   print(json, { file: resolve(file), schema, next }, () =>
     [`Wrote ${file}. Run it with:`, `  ${next}`].map(printable),

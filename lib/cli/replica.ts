@@ -3,14 +3,9 @@ import { refusal } from '../base/errors.ts';
 import { Replica, type ReplicaStats } from '../nvm/replication/replica.ts';
 import { formatCount, printable } from '../report/format.ts';
 import { askControl, serveControl } from '../wire/control.ts';
-import {
-  addServerFlags,
-  listenOptionsOf,
-  print,
-  type ServerFlags,
-  untilStopped,
-  withFlagNames,
-} from './flags.ts';
+import { withFlagNames } from './flags.ts';
+import { print } from './output.ts';
+import { addServerFlags, listenOptionsOf, type ServerFlags, untilStopped } from './servers.ts';
 
 interface Flags extends ServerFlags {
   readonly control?: string;

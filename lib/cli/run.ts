@@ -1,11 +1,12 @@
 import type { Command } from 'commander';
+import { MAX_SEED } from '../base/fields.ts';
 import { type Progress, runScenario } from '../emulate/run-scenario.ts';
-import { MAX_SEED } from '../emulate/variant.ts';
 import { runPage } from '../report/html/run-page.ts';
 import { ProgressLine } from '../report/progress.ts';
 import { formatReport } from '../report/run-report.ts';
-import { print, wholeNumber } from './flags.ts';
+import { wholeNumber } from './flags.ts';
 import { htmlOption, type OutputFlags, writeHtml } from './html-flag.ts';
+import { print } from './output.ts';
 
 function describeProgress({ run, runIndex, runCount, fraction }: Progress): string {
   const state = fraction === null ? 'preparing the devices' : `${Math.floor(100 * fraction)}%`;

@@ -3,7 +3,9 @@ import { serveScenario } from '../emulate/serve/serve.ts';
 import { formatBytes, printable } from '../report/format.ts';
 import { formatService } from '../report/serve-report.ts';
 import { socketPathOf } from '../wire/endpoint.ts';
-import { print, untilStopped, withFlagNames } from './flags.ts';
+import { withFlagNames } from './flags.ts';
+import { print } from './output.ts';
+import { untilStopped } from './servers.ts';
 
 async function serve(scenario: string, { socket, json }: { socket: string; json?: true }): Promise<void> {
   const path = await withFlagNames(() => socketPathOf(socket, ['socket']));
@@ -13,9 +15,11 @@ async function serve(scenario: string, { socket, json }: { socket: string; json?
   const service = await serveScenario(scenario, path);
   const uriOf = (name: string): string =>
     `nbd+unix:///${encodeURIComponent(name)}?socket=${encodeURIComponent(path).replaceAll('%2F', '/')}`;
-  const listed = service.exports.map(({ name, size }) => ({ name, size, uri: uriOf(name) }));
+  const listed = service.exports.map(({ name, size }) => ({ name, sizeBytes: size, uri: uriOf(name) }));
   print(json, { socket: path, exports: listed }, () =>
-    listed.map(({ name, size, uri }) => printable(`serving ${name}, ${formatBytes(size)}, at ${uri}`)),
+    listed.map(({ name, sizeBytes, uri }) =>
+      printable(`serving ${name}, ${formatBytes(sizeBytes)}, at ${uri}`),
+    ),
   );
   await stopped;
   const figures = formatService(service);

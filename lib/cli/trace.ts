@@ -3,7 +3,7 @@ import { formatScaled } from '../report/format.ts';
 import { ProgressLine } from '../report/progress.ts';
 import { formatTraceSummary } from '../report/trace-report.ts';
 import { summariseTrace } from '../workload/summary.ts';
-import { print } from './flags.ts';
+import { print } from './output.ts';
 import { addTraceFlags, type TraceFlags, traceOptionsOf } from './trace-flags.ts';
 
 const EXAMPLES = `

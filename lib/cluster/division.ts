@@ -1,4 +1,5 @@
 // Turns the market's outcome into each member's slices and allotments.
+import { sum } from '../base/arrays.ts';
 import type { Resource } from '../control/resource.ts';
 import { casualRateOf, type Part, type TenantMarket } from './market.ts';
 import { Holding, type Peer, type TenantAtPeer } from './peer.ts';
@@ -8,7 +9,6 @@ import { NO_BOUND, shorten } from './wire.ts';
 const LEAST_CHANGE = 0.01;
 const LEAST_PORTION = 0.001;
 
-const sum = (values: readonly number[]): number => values.reduce((total, value) => total + value, 0);
 const differs = (a: number, b: number): boolean => Math.abs(a - b) > LEAST_CHANGE * Math.max(a, b);
 
 /**

@@ -258,6 +258,7 @@ class Member implements Membership {
   }
 }
 
-export function transportOf(kind: string, settings: ClusterSettings, connect: Connect): Transport {
-  return { kind, join: (plane) => new Member(plane, settings, connect) };
+export function transportOf(settings: ClusterSettings, connect: Connect): Transport {
+  const join: Transport['join'] = (plane) => new Member(plane, settings, connect);
+  return { join } as Transport;
 }

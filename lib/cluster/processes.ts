@@ -41,7 +41,6 @@ export function clusterTransport(options: TransportOptions = {}): Transport {
   const label = `${WIRE_VERSION}:${settings.name}`;
   const hub = cluster.isPrimary ? (hubs.get(label) ?? startHub(label)) : undefined;
   return transportOf(
-    'cluster',
     settings,
     connectToHub((member, onMessage) => hub?.openPort(onMessage) ?? openPort(label, member, onMessage)),
   );

@@ -139,7 +139,5 @@ export function redisTransport(redis: string | RedisClient, options: TransportOp
     }
     open = () => redis.duplicate(CONNECTION_OPTIONS) as Connection;
   }
-  return transportOf('redis', settings, (member, onMessage) =>
-    linkOver(open, settings.name, member, onMessage),
-  );
+  return transportOf(settings, (member, onMessage) => linkOver(open, settings.name, member, onMessage));
 }

@@ -46,7 +46,6 @@ export function threadTransport(options: TransportOptions = {}): Transport {
   const prefix = `isoplane:${WIRE_VERSION}:${settings.name}`;
   const hub = isMainThread ? (hubs.get(prefix) ?? startHub(prefix)) : undefined;
   return transportOf(
-    'threads',
     settings,
     connectToHub((member, onMessage) => hub?.openPort(onMessage) ?? openPort(prefix, member, onMessage)),
   );

@@ -33,9 +33,11 @@ export interface Membership {
   close(): Promise<void>;
 }
 
+declare const IS_TRANSPORT: unique symbol;
+
 /** Joins planes into a cluster. `isoplane/cluster` makes them; one may serve any number of planes in turn. */
 export interface Transport {
-  readonly kind: string;
+  readonly [IS_TRANSPORT]: true;
   /** @internal */
   join(plane: PlaneParts): Membership;
 }

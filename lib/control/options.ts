@@ -1,5 +1,5 @@
 import { type Clock, clockOf } from '../base/clock.ts';
-import { describe, type FieldPath, IsoplaneError, invalid } from '../base/errors.ts';
+import { describe, type FieldPath, IsoplaneError, invalid, refusal } from '../base/errors.ts';
 import { entriesOf, hint, integerOf, numberOf, objectOf, positive } from '../base/fields.ts';
 import {
   type Duration,
@@ -27,7 +27,7 @@ export interface GuaranteeOptions {
   /** Both `min` and `max`. */
   readonly fixed?: Rate | undefined;
   /** The plane's `burst`, for this guarantee alone. */
-  readonly burst?: Duration | undefined;
+  readonly burstTime?: Duration | undefined;
 }
 
 export interface TenantOptions {
@@ -53,7 +53,7 @@ export interface PlaneOptions {
   /** The time between allocations; 50 ms by default. It stretches to keep the controller cheap. */
   readonly interval?: Duration | undefined;
   /** How long a stretch of its rate a tenant may save up; 100 ms by default. */
-  readonly burst?: Duration | undefined;
+  readonly burstTime?: Duration | undefined;
   /** The part of each capacity that is kept for flows that have no rate yet; 2% by default. */
   readonly headroom?: number | string | undefined;
   /** The most requests that one tenant may have queued; 100,000 by default. */
@@ -70,7 +70,7 @@ const PLANE_KEYS = [
   'transport',
   'policy',
   'interval',
-  'burst',
+  'burstTime',
   'headroom',
   'maxQueue',
   'maxDefaultTenants',
@@ -116,7 +116,7 @@ export function parseSettings(options: unknown): Settings {
     clock: clockOf(given.clock, ['clock']),
     policy: policyOf(given.policy ?? 'hdrf', ['policy']),
     intervalMs,
-    burstMs: positive(parseDurationMs, given.burst ?? 100, ['burst']),
+    burstMs: positive(parseDurationMs, given.burstTime ?? 100, ['burstTime']),
     headroom,
     maxQueue: integerOf(given.maxQueue ?? 100_000, ['maxQueue'], 0, MAX_COUNT),
     maxDefaultTenants: integerOf(given.maxDefaultTenants ?? 2_000_000, ['maxDefaultTenants'], 1, 2 ** 24),
@@ -219,12 +219,10 @@ export function parseGuarantee<Spec extends ResourceSpec>(
   laneOffset: number,
   settings: Settings,
 ): Guarantee<Spec> {
-  const given = objectOf(value, field, ['min', 'max', 'fixed', 'burst']);
+  const given = objectOf(value, field, ['min', 'max', 'fixed', 'burstTime']);
   const isFixed = given.fixed !== undefined;
   if (isFixed && (given.min !== undefined || given.max !== undefined)) {
-    throw new IsoplaneError('INVALID_ARGUMENT', 'give either fixed, or min and max', {
-      field: [...field, 'fixed'],
-    });
+    throw refusal([...field, 'fixed'], 'give either fixed, or min and max');
   }
   const minKey = isFixed ? 'fixed' : 'min';
   const min = parseBound(given[minKey], [...field, minKey], resource);
@@ -237,7 +235,7 @@ export function parseGuarantee<Spec extends ResourceSpec>(
   ) {
     throw invalid([...field, 'min'], `at most the max of ${describe(given.max)}`, given.min);
   }
-  const burstMs = positive(parseDurationMs, given.burst ?? settings.burstMs, [...field, 'burst']);
+  const burstMs = positive(parseDurationMs, given.burstTime ?? settings.burstMs, [...field, 'burstTime']);
   return { resource, min: min && rateOf(min, 1) > 0 ? min : undefined, max, minKey, burstMs, laneOffset };
 }
 

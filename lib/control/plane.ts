@@ -39,6 +39,7 @@ export class Plane {
   readonly #routes: Routes;
   readonly #sharedTerms = new SharedTerms();
   readonly #membership: Membership | undefined;
+  #leaving: Promise<void> | undefined;
   #closed: IsoplaneError | undefined;
 
   constructor(options: PlaneOptions) {
@@ -156,14 +157,15 @@ export class Plane {
 
   /** Rejects every queued request and refuses all later ones. Tasks that have started run on. */
   async close(): Promise<void> {
-    if (this.#closed) return;
+    if (this.#closed) return this.#leaving;
     this.#closed = new IsoplaneError('CLOSED', 'the plane is closed');
     this.#controller.pacer.stop();
     this.#directory.close();
     for (const tenant of this.#directory.all()) {
       for (const flow of tenant.allFlows()) if (!flow.isDormant) flow.halt(this.#closed);
     }
-    await this.#membership?.close();
+    this.#leaving = this.#membership?.close();
+    return this.#leaving;
   }
 
   #wake(handle: PlaneFlow, costs: Costs): PlaneFlow | IsoplaneError {

@@ -1,4 +1,4 @@
-import { describe, IsoplaneError, invalid } from '../base/errors.ts';
+import { describe, invalid, refusal } from '../base/errors.ts';
 import { listOf } from '../base/fields.ts';
 import { type BucketTable, MAX_WIDTH } from '../enforce/bucket-table.ts';
 import type { FlowHost } from '../enforce/flow.ts';
@@ -37,9 +37,7 @@ export class Routes {
     const resources = Array.from(names, (name, i) => {
       if (names.indexOf(name) === i || name === undefined)
         return resourceNamed(this.resources, name, ['path', i]);
-      throw new IsoplaneError('INVALID_ARGUMENT', `${describe(name)} is on the path twice`, {
-        field: ['path', i],
-      });
+      throw refusal(['path', i], `${describe(name)} is on the path twice`);
     });
     let branch = this.root;
     for (const { name } of resources) {

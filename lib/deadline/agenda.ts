@@ -1,7 +1,7 @@
 // Jobs in order of deadline, as if they were to run one after another. It is a treap in which each node knows
 // its subtree's work and the latest time at which that could begin, so every question takes O(log n).
 import { seededRandom } from '../base/random.ts';
-import type { PolicyJob } from './policy.ts';
+import type { DeadlinePolicyJob } from './policy.ts';
 
 class Entry<Job> {
   readonly job: Job;
@@ -23,11 +23,11 @@ class Entry<Job> {
 
 type Tree<Job> = Entry<Job> | undefined;
 
-function precedes(a: PolicyJob, b: PolicyJob): boolean {
+function precedes(a: DeadlinePolicyJob, b: DeadlinePolicyJob): boolean {
   return a.deadlineMs < b.deadlineMs || (a.deadlineMs === b.deadlineMs && a.order < b.order);
 }
 
-function summed<Job extends PolicyJob>(entry: Entry<Job>): Entry<Job> {
+function summed<Job extends DeadlinePolicyJob>(entry: Entry<Job>): Entry<Job> {
   const { left, right, workMs } = entry;
   const throughMs = (left ? left.totalMs : 0) + workMs;
   entry.totalMs = throughMs + (right ? right.totalMs : 0);
@@ -38,7 +38,7 @@ function summed<Job extends PolicyJob>(entry: Entry<Job>): Entry<Job> {
   return entry;
 }
 
-function inserted<Job extends PolicyJob>(tree: Tree<Job>, entry: Entry<Job>): Entry<Job> {
+function inserted<Job extends DeadlinePolicyJob>(tree: Tree<Job>, entry: Entry<Job>): Entry<Job> {
   if (tree === undefined) return summed(entry);
   if (precedes(entry.job, tree.job)) {
     const child = inserted(tree.left, entry);
@@ -54,7 +54,7 @@ function inserted<Job extends PolicyJob>(tree: Tree<Job>, entry: Entry<Job>): En
   return summed(child);
 }
 
-function joined<Job extends PolicyJob>(left: Tree<Job>, right: Tree<Job>): Tree<Job> {
+function joined<Job extends DeadlinePolicyJob>(left: Tree<Job>, right: Tree<Job>): Tree<Job> {
   if (left === undefined || right === undefined) return left ?? right;
   if (left.priority > right.priority) {
     left.right = joined(left.right, right);
@@ -65,7 +65,11 @@ function joined<Job extends PolicyJob>(left: Tree<Job>, right: Tree<Job>): Tree<
 }
 
 /** With the job's work changed, or without the job if `workMs` is undefined. */
-function changed<Job extends PolicyJob>(tree: Tree<Job>, job: Job, workMs: number | undefined): Tree<Job> {
+function changed<Job extends DeadlinePolicyJob>(
+  tree: Tree<Job>,
+  job: Job,
+  workMs: number | undefined,
+): Tree<Job> {
   if (tree === undefined) return undefined;
   if (tree.job === job) {
     if (workMs === undefined) return joined(tree.left, tree.right);
@@ -78,7 +82,7 @@ function changed<Job extends PolicyJob>(tree: Tree<Job>, job: Job, workMs: numbe
   return summed(tree);
 }
 
-export class Agenda<Job extends PolicyJob> {
+export class Agenda<Job extends DeadlinePolicyJob> {
   private root: Tree<Job>;
   private readonly random = seededRandom(1);
 

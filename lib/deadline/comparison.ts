@@ -1,3 +1,4 @@
+import { sum } from '../base/arrays.ts';
 import { quantileOf } from '../base/quantile.ts';
 import type { TimedJob } from './job-sources.ts';
 import type { PolicyName } from './policies/choice.ts';
@@ -9,7 +10,7 @@ export type JobSet = readonly (TimedJob & { readonly group?: number })[];
 /** Times here are seconds, as in a jobs file. */
 export interface JobRow {
   id: string;
-  set: number;
+  session: number;
   ios: number;
   start: number;
   deadline: number;
@@ -24,11 +25,11 @@ export interface PolicyResult {
   policy: PolicyName;
   missed: number;
   missedByGroup: number[];
-  missedBySet: number[];
+  missedBySession: number[];
   marked: number;
   moved: number;
   /** Of the jobs that missed; null if none did. */
-  lateness: { min: number; p25: number; median: number; p75: number; max: number; mean: number } | null;
+  lateness: { min: number; p25: number; p50: number; p75: number; max: number; mean: number } | null;
   jobs: JobRow[];
 }
 
@@ -40,8 +41,8 @@ function seconds(ms: number): number {
 function spreadOf(values: readonly number[]): PolicyResult['lateness'] {
   if (values.length === 0) return null;
   const sorted = Float64Array.from(values).sort();
-  const [min, p25, median, p75, max] = [0, 0.25, 0.5, 0.75, 1].map((part) => quantileOf(sorted, part));
-  return { min, p25, median, p75, max, mean: sorted.reduce((a, b) => a + b) / sorted.length };
+  const [min, p25, p50, p75, max] = [0, 0.25, 0.5, 0.75, 1].map((part) => quantileOf(sorted, part));
+  return { min, p25, p50, p75, max, mean: sum(sorted) / sorted.length };
 }
 
 export function runPolicy(
@@ -51,16 +52,16 @@ export function runPolicy(
   iops: readonly number[],
 ): PolicyResult {
   const missedByGroup = new Array<number>(groups).fill(0);
-  const missedBySet: number[] = [];
+  const missedBySession: number[] = [];
   const jobs = sets.flatMap((set, i) => {
     const schedule = scheduleJobs({ jobs: set, iops, policy });
-    missedBySet.push(schedule.missed);
+    missedBySession.push(schedule.missed);
     return schedule.jobs.map(({ id, finishMs, latenessMs, migrate, disk, moved }, j): JobRow => {
       const { ios, start, deadline, group = 0 } = set[j];
       if (latenessMs > 0) missedByGroup[group]++;
       return {
         id,
-        set: i,
+        session: i,
         ios,
         start: seconds(start),
         deadline: seconds(deadline),
@@ -74,9 +75,9 @@ export function runPolicy(
   });
   return {
     policy,
-    missed: missedBySet.reduce((a, b) => a + b),
+    missed: sum(missedBySession),
     missedByGroup,
-    missedBySet,
+    missedBySession,
     marked: jobs.filter(({ migrate }) => migrate).length,
     moved: jobs.filter(({ moved }) => moved).length,
     lateness: spreadOf(jobs.filter(({ lateness }) => lateness > 0).map(({ lateness }) => lateness)),

@@ -3,10 +3,15 @@
 // The jobs without a grant all advance alike, so one counter says how much each has been served, and a job
 // waits in a queue for the count at which it ends. An event then costs O(log n), however many share the disk.
 import { JobQueue } from './job-queue.ts';
-import { divide } from './policies/choice.ts';
-import type { DeadlinePolicy, PolicyDisk, PolicyFactory, PolicyJob } from './policy.ts';
+import type {
+  DeadlineGrant,
+  DeadlinePolicy,
+  DeadlinePolicyDisk,
+  DeadlinePolicyFactory,
+  DeadlinePolicyJob,
+} from './policy.ts';
 
-export class Job implements PolicyJob {
+export class Job implements DeadlinePolicyJob {
   readonly ios: number;
   readonly startMs: number;
   readonly deadlineMs: number;
@@ -34,7 +39,19 @@ export interface DiskEvents {
   onFinished(job: Job): void;
 }
 
-export class FluidDisk implements PolicyDisk {
+/** What each job without a grant gets, and the factor by which the grants grow. */
+function divide(
+  grants: readonly DeadlineGrant[],
+  jobCount: number,
+  iops: number,
+): { evenIops: number; growth: number } {
+  const granted = grants.reduce((sum, grant) => sum + grant.iops, 0);
+  if (jobCount > grants.length)
+    return { evenIops: Math.max(iops - granted, 0) / (jobCount - grants.length), growth: 1 };
+  return { evenIops: 0, growth: iops / granted };
+}
+
+export class FluidDisk implements DeadlinePolicyDisk {
   readonly iops: number;
   nowMs = 0;
   jobCount = 0;
@@ -50,7 +67,7 @@ export class FluidDisk implements PolicyDisk {
   private served = 0;
   private evenIops = 0;
 
-  constructor(iops: number, policy: PolicyFactory, baseToleranceMs: number, events: DiskEvents) {
+  constructor(iops: number, policy: DeadlinePolicyFactory, baseToleranceMs: number, events: DiskEvents) {
     this.iops = iops;
     this.baseToleranceMs = baseToleranceMs;
     this.events = events;
@@ -61,7 +78,7 @@ export class FluidDisk implements PolicyDisk {
     return this.baseToleranceMs + 1e-13 * this.nowMs;
   }
 
-  remaining(policyJob: PolicyJob): number {
+  remaining(policyJob: DeadlinePolicyJob): number {
     const job = policyJob as Job;
     // Zero means that it is gone, so rounding must not reach it.
     return job.disk === this
@@ -73,7 +90,7 @@ export class FluidDisk implements PolicyDisk {
     return job.iops < 0 ? this.evenIops : job.iops;
   }
 
-  mark(policyJob: PolicyJob): void {
+  mark(policyJob: DeadlinePolicyJob): void {
     const job = policyJob as Job;
     if (job.disk !== this || job.isMarked) return;
     job.isMarked = true;

@@ -1,3 +1,5 @@
+import { doubled } from '../base/arrays.ts';
+
 /**
  * A min-heap whose keys lie in one flat array, so that a million jobs cost few cache misses. Nothing can be
  * taken from its middle: the caller passes over entries that no longer hold. Ties go to the lower `order`.
@@ -21,11 +23,7 @@ export class JobQueue<Item extends { readonly order: number }> {
 
   push(item: Item, key: number): void {
     const { items } = this;
-    if (items.length === this.keys.length) {
-      const grown = new Float64Array(2 * items.length);
-      grown.set(this.keys);
-      this.keys = grown;
-    }
+    if (items.length === this.keys.length) this.keys = doubled(this.keys);
     this.raise(items.push(item) - 1, item, key);
   }
 

@@ -1,6 +1,6 @@
 // What a deadline policy sees and says, in an exact run and on a live device alike.
 
-export interface PolicyJob {
+export interface DeadlinePolicyJob {
   readonly ios: number;
   readonly startMs: number;
   readonly deadlineMs: number;
@@ -8,7 +8,7 @@ export interface PolicyJob {
   readonly order: number;
 }
 
-export interface PolicyDisk {
+export interface DeadlinePolicyDisk {
   readonly iops: number;
   readonly nowMs: number;
   /** Of those that have started and not ended. */
@@ -16,31 +16,31 @@ export interface PolicyDisk {
   /** How late a job may be through rounding alone. */
   readonly toleranceMs: number;
   /** The I/Os that the job has left: zero once it has ended or moved away. */
-  remaining(job: PolicyJob): number;
+  remaining(job: DeadlinePolicyJob): number;
   /** Makes it a candidate for migration. It goes on running here unless it is moved. */
-  mark(job: PolicyJob): void;
+  mark(job: DeadlinePolicyJob): void;
 }
 
-export interface Grant {
-  readonly job: PolicyJob;
+export interface DeadlineGrant {
+  readonly job: DeadlinePolicyJob;
   readonly iops: number;
 }
 
 export interface DeadlinePolicy {
   /** A job has started here, and has ended or moved away. */
-  add?(job: PolicyJob): void;
-  remove?(job: PolicyJob): void;
+  add?(job: DeadlinePolicyJob): void;
+  remove?(job: DeadlinePolicyJob): void;
   /**
    * Called after jobs have come or gone. The grants may add up to the disk's IOPS, and the other jobs share
    * the rest evenly. If there are no others, the grants grow to fill the disk.
    */
-  decide(): readonly Grant[];
+  decide(): readonly DeadlineGrant[];
 }
 
 /** Called once for each disk, and afresh for each decision of a live queue. */
-export type PolicyFactory = (disk: PolicyDisk) => DeadlinePolicy;
+export type DeadlinePolicyFactory = (disk: DeadlinePolicyDisk) => DeadlinePolicy;
 
 /** Whether the job would be late even with the whole disk from now on. */
-export function isHopeless(disk: PolicyDisk, job: PolicyJob): boolean {
+export function isHopeless(disk: DeadlinePolicyDisk, job: DeadlinePolicyJob): boolean {
   return disk.nowMs + (1000 * disk.remaining(job)) / disk.iops > job.deadlineMs + disk.toleranceMs;
 }

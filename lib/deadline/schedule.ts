@@ -4,7 +4,7 @@ import { hashText } from '../base/random.ts';
 import { type Duration, MAX_TOKENS, parseDurationMs, parseRate, type Rate } from '../base/units.ts';
 import { Job } from './fluid-disk.ts';
 import { type PolicyName, parsePolicy } from './policies/choice.ts';
-import type { PolicyFactory } from './policy.ts';
+import type { DeadlinePolicyFactory } from './policy.ts';
 import { simulate, TOLERANCE_MS } from './simulate.ts';
 
 /** Both times are from the same origin. */
@@ -20,7 +20,7 @@ export interface ScheduleOptions {
   /** Of one disk, or of each of several. */
   readonly iops: Rate | readonly Rate[];
   /** `optimal` by default. */
-  readonly policy?: PolicyName | PolicyFactory | undefined;
+  readonly policy?: PolicyName | DeadlinePolicyFactory | undefined;
 }
 
 export interface JobOutcome {

@@ -1,6 +1,6 @@
 import { Dispatcher } from './dispatcher.ts';
 import { FluidDisk, type Job } from './fluid-disk.ts';
-import type { PolicyFactory } from './policy.ts';
+import type { DeadlinePolicyFactory } from './policy.ts';
 
 /** A nanosecond. */
 export const TOLERANCE_MS = 1e-6;
@@ -9,7 +9,7 @@ export const TOLERANCE_MS = 1e-6;
 export function simulate(
   jobs: Iterator<Job, undefined>,
   diskIops: readonly number[],
-  policy: PolicyFactory,
+  policy: DeadlinePolicyFactory,
   toleranceMs: number,
   onEnd: (job: Job) => void,
 ): void {

@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { systemClock } from '../base/clock.ts';
 import { IsoplaneError, invalid, reasonOf } from '../base/errors.ts';
-import { booleanOf, objectOf, textOf } from '../base/fields.ts';
+import { booleanOf, objectOf, signalOf, textOf } from '../base/fields.ts';
 import { parseBytes, type Size } from '../base/units.ts';
 import { BufferPool, PAGE_BYTES } from './aligned.ts';
 import { Calls, checkRange, type Device } from './device.ts';
@@ -16,12 +16,12 @@ import { fileAddon } from './native.ts';
 import { pagesWithin } from './pages.ts';
 import { WriteOrder } from './write-order.ts';
 
-export interface FileOptions {
+export interface FileDeviceOptions {
   /** False goes through the kernel's cache. By default, direct I/O is used where it can be. */
   readonly direct?: boolean | undefined;
 }
 
-export interface ScratchOptions extends FileOptions {
+export interface ScratchOptions extends FileDeviceOptions {
   readonly size: Size;
   /** By default the temporary directory, or /var/tmp if that one is in memory. */
   readonly directory?: string | undefined;
@@ -71,7 +71,7 @@ export class FileDevice implements Device {
   }
 
   /** Opens an existing file, at its present size, for reading and writing. */
-  static async open(path: string, options: FileOptions = {}): Promise<FileDevice> {
+  static async open(path: string, options: FileDeviceOptions = {}): Promise<FileDevice> {
     const wantsDirect = booleanOf(objectOf(options, [], ['direct']).direct ?? true, ['direct']);
     textOf(path, ['path']);
     let plain: FileHandle | undefined;
@@ -91,6 +91,7 @@ export class FileDevice implements Device {
   /** Makes a file full of random bytes. It has no name, so it goes away however the process ends. */
   static async scratch(options: ScratchOptions): Promise<FileDevice> {
     const given = objectOf(options, [], ['size', 'directory', 'direct', 'signal']);
+    const signal = signalOf(given.signal);
     const size = parseBytes(given.size, ['size']);
     const wantsDirect = booleanOf(given.direct ?? true, ['direct']);
     const directory = textOf(given.directory ?? scratchDirectory(), ['directory']);
@@ -110,13 +111,11 @@ export class FileDevice implements Device {
       }
       if (direct) await handle.close();
       handle = direct?.handle ?? handle;
-      await fillWithRandomBytes(handle, fileBytes, options.signal);
+      await fillWithRandomBytes(handle, fileBytes, signal);
       return new FileDevice(handle, size, direct?.blockBytes ?? 1, `the scratch file in ${directory}`);
     } catch (cause) {
       await handle?.close();
-      throw options.signal?.aborted
-        ? options.signal.reason
-        : failure(`make a scratch file in ${directory}`, cause);
+      throw signal?.aborted ? signal.reason : failure(`make a scratch file in ${directory}`, cause);
     }
   }
 

@@ -1,7 +1,7 @@
 import { type FieldPath, invalid, refusal } from '../base/errors.ts';
-import { choiceOf, integerOf, listOf, numberOf, objectOf, positive } from '../base/fields.ts';
-import { parseDurationMs, parseFraction, parseRate } from '../base/units.ts';
-import { type CostModel, parseCost } from '../enforce/cost.ts';
+import { choiceOf, integerOf, listOf, numberOf, objectOf, pick, positive } from '../base/fields.ts';
+import { type Duration, parseDurationMs, parseFraction, parseRate, type Rate } from '../base/units.ts';
+import { type Cost, type CostModel, parseCost } from '../enforce/cost.ts';
 
 export interface ModelChange {
   readonly atMs: number;
@@ -43,7 +43,25 @@ const PRESETS = {
   },
   hdd: { capacity: '150 MB/s', cost: { perByte: 1, perRequest: '8 kB' }, seek: '8ms', rpm: 7200 },
 } satisfies Record<string, Figures>;
-const PRESET_NAMES = Object.keys(PRESETS) as (keyof typeof PRESETS)[];
+type PresetName = keyof typeof PRESETS;
+export const PRESET_NAMES = Object.keys(PRESETS) as PresetName[];
+
+/** A preset, or figures as in a scenario. */
+export type DeviceModel =
+  | PresetName
+  | {
+      readonly like?: PresetName | undefined;
+      readonly capacity?: Rate | undefined;
+      readonly cost?: Cost | undefined;
+      readonly slots?: number | undefined;
+      readonly latency?: Duration | undefined;
+      readonly seek?: Duration | undefined;
+      readonly rpm?: number | undefined;
+      readonly noise?: number | string | undefined;
+      readonly changes?:
+        | readonly { readonly at: Duration; readonly capacity?: Rate; readonly stall?: Duration }[]
+        | undefined;
+    };
 
 /** The entries of a timeline, each with its time. They must come in order. */
 export function parseTimeline<Key extends string>(
@@ -71,7 +89,7 @@ export function parseModel(
   const own: Figures =
     typeof value === 'string' ? { like: choiceOf(value, field, PRESET_NAMES) } : objectOf(value, field, KEYS);
   const like = own.like === undefined ? undefined : choiceOf(own.like, [...field, 'like'], PRESET_NAMES);
-  const given: Figures = { ...(like && PRESETS[like]), ...own };
+  const given: Figures = { ...(like && PRESETS[like]), ...pick(own, KEYS) };
   const capacity = given.capacity ?? advertised.knownCapacity;
   if (capacity === undefined) {
     throw refusal(field, 'the model needs its true capacity, as in model: { capacity: 5000 }');

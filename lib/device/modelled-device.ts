@@ -1,15 +1,14 @@
 import { type Clock, clockOf } from '../base/clock.ts';
-import { integerOf, objectOf } from '../base/fields.ts';
+import { objectOf, seedOf } from '../base/fields.ts';
 import { allOnceSettled } from '../base/parallel.ts';
 import { seededRandom } from '../base/random.ts';
 import { Calls, checkRange, type Device, deviceOf } from './device.ts';
-import { type Model, parseDeviceModel } from './model-options.ts';
+import { type DeviceModel, type Model, parseDeviceModel } from './model-options.ts';
 import { ModelledServer } from './modelled-server.ts';
 import { pagesWithin } from './pages.ts';
 
 export interface ModelledDeviceOptions {
-  /** `'hdd'`, `'ssd'`, or figures as in a scenario. */
-  readonly model: string | object;
+  readonly model: DeviceModel;
   readonly seed?: number | undefined;
   readonly clock?: Clock | undefined;
 }
@@ -48,7 +47,7 @@ export class ModelledDevice implements Device {
     this.#server = new ModelledServer(
       model ?? parseDeviceModel(given.model, ['model']),
       below.size,
-      seededRandom(integerOf(given.seed ?? 1, ['seed'], -(2 ** 31), 2 ** 32 - 1)),
+      seededRandom(seedOf(given.seed)),
     );
     this.#clock = clockOf(given.clock, ['clock']);
     this.#startMs = this.#clock.now();

@@ -1,3 +1,4 @@
+import { normalFrom } from '../base/random.ts';
 import type { Model } from './model-options.ts';
 
 /** The mean square root of the distance between two uniform points on a unit line. */
@@ -58,7 +59,7 @@ export class ModelledServer {
   /** A positive factor with a mean of one. */
   private lognormal(deviation: number): number {
     const variance = Math.log1p(deviation ** 2);
-    const gaussian = Math.sqrt(-2 * Math.log(1 - this.random())) * Math.cos(2 * Math.PI * this.random());
+    const gaussian = normalFrom(this.random);
     return Math.exp(Math.sqrt(variance) * gaussian - variance / 2);
   }
 

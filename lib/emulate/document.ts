@@ -1,8 +1,10 @@
 // A scenario's text: reading it, and finding the line that an error is about.
+
 import { createReadStream } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
-import { type FieldPath, IsoplaneError, reasonOf } from '../base/errors.ts';
+import { type FieldPath, IsoplaneError, reasonOf, refusal } from '../base/errors.ts';
+import { inputName, utf16Of } from '../workload/input/text.ts';
 
 const MAX_FILE_BYTES = 4 * 2 ** 20;
 const MAX_ALIAS_USES = 10_000;
@@ -22,7 +24,7 @@ export interface ScenarioDocument {
 }
 
 function unreadable(place: string, problem: string): IsoplaneError {
-  return new IsoplaneError('INVALID_ARGUMENT', `${place}: ${problem}`);
+  return refusal([], `${place}: ${problem}`);
 }
 
 async function readText(path: string, name: string): Promise<string> {
@@ -39,7 +41,7 @@ async function readText(path: string, name: string): Promise<string> {
   }
   if (length > MAX_FILE_BYTES) throw unreadable(name, 'a scenario may be at most 4 MiB');
   const bytes = Buffer.concat(chunks);
-  const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)] ?? 'utf-8';
+  const encoding = utf16Of(bytes) ?? 'utf-8';
   try {
     return new TextDecoder(encoding, { fatal: true }).decode(bytes).replace(/\r\n?/g, '\n');
   } catch {
@@ -68,7 +70,7 @@ function offsetOf(document: Document, field: FieldPath): { offset: number; depth
 
 /** Reads YAML or JSON from a file, or from standard input if the path is `-`. */
 export async function readDocument(path: string): Promise<ScenarioDocument> {
-  const name = path === '-' ? '<stdin>' : path;
+  const name = inputName(path);
   const lineCounter = new LineCounter();
   const options = { lineCounter, merge: true, stringKeys: true, prettyErrors: false };
   const text = await readText(path, name);

@@ -1,3 +1,4 @@
+import { blame } from '../base/errors.ts';
 import { seededRandom } from '../base/random.ts';
 import { ClosedLoop, type Issue, OpenLoop } from '../workload/loops.ts';
 import { TraceSource } from '../workload/replay.ts';
@@ -5,7 +6,7 @@ import { type Source, SyntheticSource } from '../workload/sources.ts';
 import { YcsbSource } from '../workload/ycsb/source.ts';
 import type { JobPlan } from './jobs.ts';
 import type { Traces } from './traces.ts';
-import { blame, type Traffic } from './traffic.ts';
+import type { Traffic } from './traffic.ts';
 import type { Pace, Stage, TracePlan } from './workload-options.ts';
 
 /** Makes one workload's requests, at the pace of whichever stage it is in. */

@@ -1,5 +1,7 @@
 // The devices of one run, from their opening to their close.
+
 import { type Clock, systemClock } from '../base/clock.ts';
+import { blame } from '../base/errors.ts';
 import { ManualClock } from '../base/manual-clock.ts';
 import { seededRandom, seedFor } from '../base/random.ts';
 import type { FileDevice } from '../device/file-device.ts';
@@ -8,7 +10,6 @@ import { Stack, whileTimePasses } from './layers/stack.ts';
 import { type Layout, layOut, type ScratchFiles } from './layout.ts';
 import type { ResourcePlan } from './resource-options.ts';
 import { DeviceStation, ModelStation, type Station } from './stations.ts';
-import { blame } from './traffic.ts';
 import type { Variant } from './variant.ts';
 
 export class Equipment {

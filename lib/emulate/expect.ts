@@ -74,7 +74,7 @@ function onGuarantees(value: unknown, field: FieldPath, subject: Subject): Expec
   const wanted = choiceOf(value, field, ['met', 'missed']);
   return (runs) => {
     const judged = resultsOf(runs, subject).filter(
-      ([, { guarantee, placement }]) => guarantee ?? placement?.rejection,
+      ([, { guarantee, placement }]) => guarantee ?? placement?.refusal,
     );
     const missed = judged.filter(([, { guarantee }]) => !guarantee?.met).map(([name]) => describe(name));
     const more = missed.length > MAX_NAMED ? ` and ${missed.length - MAX_NAMED} more` : '';

@@ -1,9 +1,9 @@
 // Where each tenant's volume lies on each device, and the scratch files that hold them.
+import { blame } from '../base/errors.ts';
 import { PAGE_BYTES } from '../device/aligned.ts';
 import { FileDevice } from '../device/file-device.ts';
 import type { ResourcePlan } from './resource-options.ts';
 import type { TenantPlan } from './tenant-options.ts';
-import { blame } from './traffic.ts';
 import type { Variant } from './variant.ts';
 
 export interface Layout {

@@ -15,8 +15,8 @@ export interface GuaranteeResult {
 }
 
 export interface PlacementResult {
-  /** Why the tenant was not admitted, or null if it was. A rejected tenant makes no requests. */
-  rejection: string | null;
+  /** Why the tenant was not admitted, or null if it was. A refused tenant makes no requests. */
+  refusal: string | null;
   /** How many are on each server. */
   vms: Record<string, number>;
   /** The instance that serves each virtual appliance, other than those on every server. */
@@ -57,7 +57,7 @@ export type LayerResult =
       hits: number;
       remoteHits: number;
       misses: number;
-      readAhead: number;
+      readahead: number;
       evictions: number;
       puts: number;
       droppedPuts: number;

@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { invalid } from '../base/errors.ts';
-import { integerOf, objectOf, textOf } from '../base/fields.ts';
+import { objectOf, seedOf, signalOf, textOf } from '../base/fields.ts';
 import { locate, readDocument, type ScenarioDocument } from './document.ts';
 import { Equipment } from './equipment.ts';
 import { ScratchFiles } from './layout.ts';
@@ -8,7 +8,7 @@ import type { Report, RunResult } from './results.ts';
 import { Run } from './run.ts';
 import { parseScenario } from './scenario.ts';
 import { Traces } from './traces.ts';
-import { MAX_SEED, type Variant } from './variant.ts';
+import type { Variant } from './variant.ts';
 
 export interface Progress {
   readonly run: string;
@@ -47,9 +47,10 @@ async function runVariant(
 /** Runs a scenario and then its `compare` variants. It is a file's path, `-` for stdin, or an object. */
 export async function runScenario(scenario: string | object, options: RunOptions = {}): Promise<Report> {
   const { seed, directory = '.' } = objectOf(options, [], ['seed', 'directory', 'signal', 'onProgress']);
-  const { signal, onProgress = () => {} } = options;
+  const { onProgress = () => {} } = options;
+  const signal = signalOf(options.signal);
   if (typeof onProgress !== 'function') throw invalid(['onProgress'], 'a function', onProgress);
-  const chosenSeed = seed === undefined ? undefined : integerOf(seed, ['seed'], 0, MAX_SEED);
+  const chosenSeed = seed === undefined ? undefined : seedOf(seed);
   const document: ScenarioDocument =
     typeof scenario === 'string'
       ? await readDocument(scenario)

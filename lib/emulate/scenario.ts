@@ -1,9 +1,9 @@
 import { invalid, refusal } from '../base/errors.ts';
 import { entriesOf, objectOf, textOf } from '../base/fields.ts';
+import { checkTraffic } from './check-traffic.ts';
 import { locate, type ScenarioDocument } from './document.ts';
 import { type Expectation, parseExpectations } from './expect.ts';
 import { applyOverrides } from './overrides.ts';
-import { checkTraffic } from './traffic.ts';
 import { parseVariant, VARIANT_KEYS, type Variant } from './variant.ts';
 
 const SCENARIO_VERSION = 1;

@@ -1,9 +1,8 @@
 // The traces that a scenario's workloads replay.
 import { stat } from 'node:fs/promises';
-import { IsoplaneError, refusal } from '../base/errors.ts';
+import { blame, IsoplaneError, refusal } from '../base/errors.ts';
 import { checkFit } from '../workload/replay.ts';
 import { Spool } from '../workload/spool.ts';
-import { blame } from './traffic.ts';
 import type { Variant } from './variant.ts';
 import type { TracePlan } from './workload-options.ts';
 

@@ -1,7 +1,7 @@
 // One workload's requests: through the plane, then along the path, then into the meters.
 
 import type { Clock } from '../base/clock.ts';
-import { IsoplaneError } from '../base/errors.ts';
+import { blame } from '../base/errors.ts';
 import type { Lane } from '../deadline/live/lane.ts';
 import type { Orderer } from '../deadline/live/orderer.ts';
 import type { Flow } from '../enforce/flow.ts';
@@ -10,7 +10,6 @@ import type { IoRequest, Source } from '../workload/sources.ts';
 import { type JobPlan, RunningJob } from './jobs.ts';
 import type { TenantMeter, TokenMeter } from './meters.ts';
 import type { Station, Visit } from './stations.ts';
-import type { Variant } from './variant.ts';
 import { type Hop, MAX_OUTSTANDING, type WorkloadPlan } from './workload-options.ts';
 
 /** A read's request, or a write's response. */
@@ -37,34 +36,6 @@ export interface RunState {
 
 function bytesAt({ carries }: Hop, isRead: boolean, bytes: number): number {
   return carries === (isRead ? 'request' : 'response') ? BARE_MESSAGE_BYTES : bytes;
-}
-
-/** Gives an error the field of the scenario that it comes from. */
-export function blame(error: unknown, field: WorkloadPlan['field']): unknown {
-  if (!(error instanceof IsoplaneError)) return error;
-  return new IsoplaneError(error.code, error.message, { field, cause: error.cause });
-}
-
-/** Finds an operation with no cost before anything has run. */
-export function checkTraffic({ tenants }: Variant): void {
-  for (const { workloads } of tenants) {
-    for (const { field, op, hops, stages } of workloads) {
-      try {
-        for (const { mix } of stages) {
-          const ops = [
-            ...(mix && mix.readShare > 0 ? ['read'] : []),
-            ...(mix && mix.readShare < 1 ? ['write'] : []),
-          ];
-          for (const { resource } of hops) {
-            for (const cost of [resource.cost, resource.model?.cost])
-              for (const each of ops) cost?.price(mix?.bytes, op ?? each, undefined);
-          }
-        }
-      } catch (error) {
-        throw blame(error, field);
-      }
-    }
-  }
 }
 
 interface Price {

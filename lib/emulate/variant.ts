@@ -1,6 +1,6 @@
 // One run's options, checked: the scenario itself, or the scenario under one `compare` entry.
 import { invalid, refusal } from '../base/errors.ts';
-import { choiceOf, entriesOf, integerOf, pick, positive } from '../base/fields.ts';
+import { choiceOf, entriesOf, pick, positive, seedOf } from '../base/fields.ts';
 import { ManualClock } from '../base/manual-clock.ts';
 import { seededRandom } from '../base/random.ts';
 import { parseDurationMs } from '../base/units.ts';
@@ -23,7 +23,7 @@ export interface Variant {
   readonly plane: PlaneOptions;
 }
 
-const SETTING_KEYS = ['policy', 'interval', 'burst', 'headroom', 'maxQueue'] as const;
+const SETTING_KEYS = ['policy', 'interval', 'burstTime', 'headroom', 'maxQueue'] as const;
 export const VARIANT_KEYS = [
   ...([
     'duration',
@@ -40,7 +40,6 @@ export const VARIANT_KEYS = [
 ];
 type VariantOptions = Partial<Record<(typeof VARIANT_KEYS)[number], unknown>>;
 
-export const MAX_SEED = 2 ** 32 - 1;
 const MAX_DURATION_MS = 20 * 86_400_000;
 const USUAL_SAMPLES = 100;
 const MAX_SAMPLES = 10_000;
@@ -87,7 +86,7 @@ function parseIsolation(
 
 export function parseVariant(name: string, given: VariantOptions, directory: string): Variant {
   const times = parseTimes(given);
-  const seed = integerOf(given.seed ?? 1, ['seed'], 0, MAX_SEED);
+  const seed = seedOf(given.seed);
   const settings = parseSettings(pick(given, SETTING_KEYS));
   const resources = new Map<string, ResourcePlan>();
   for (const [key, value] of entriesOf(given.resources ?? {}, ['resources'])) {

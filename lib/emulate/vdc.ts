@@ -24,7 +24,7 @@ interface Journeys {
 export interface Site {
   readonly placement: PlacementResult;
   readonly guarantees: Record<string, GuaranteeOptions>;
-  /** For each workload, a path from each of its VMs. They are empty if the tenant was rejected. */
+  /** For each workload, a path from each of its VMs. They are empty if the tenant was refused. */
   readonly paths: Hop[][][];
 }
 
@@ -179,7 +179,7 @@ export function placeTenant(
   const placement = admit(datacenter.servers, { vmCount, linkRate, applianceRates, pinned });
   if (typeof placement === 'string') {
     return {
-      placement: { rejection: placement, vms: {}, appliances: {} },
+      placement: { refusal: placement, vms: {}, appliances: {} },
       guarantees: {},
       paths: journeys.map(() => []),
     };
@@ -198,7 +198,7 @@ export function placeTenant(
   });
   return {
     placement: {
-      rejection: null,
+      refusal: null,
       vms: Object.fromEntries(Array.from(placement.vms, ([server, vms]) => [server.name, vms])),
       appliances: Object.fromEntries(
         Array.from(placement.instances, ([appliance, instance]) => [appliance.name, instance.name]),

@@ -1,4 +1,4 @@
-import { describe, type FieldPath, IsoplaneError, invalid } from '../base/errors.ts';
+import { describe, type FieldPath, invalid, refusal } from '../base/errors.ts';
 import { entriesOf, hint, objectOf, positive } from '../base/fields.ts';
 import { MAX_TOKENS, parseSize, type Size } from '../base/units.ts';
 
@@ -99,7 +99,7 @@ function byOperation(value: object, field: FieldPath, name: string, depth: numbe
       const model = models.get(op as string) ?? otherwise;
       if (model) return model.price(bytes, op, data);
       const problem = `${describe(name)} has no cost for ${describe(op)}; ${hint(op ?? '', [...models.keys()])}`;
-      throw new IsoplaneError('INVALID_ARGUMENT', problem, { field: ['op'] });
+      throw refusal(['op'], problem);
     },
   };
 }

@@ -1,4 +1,5 @@
 import { describe, IsoplaneError, invalid } from '../base/errors.ts';
+import { isThenable } from '../base/parallel.ts';
 import type { Size } from '../base/units.ts';
 import { ADMITTED } from './bucket-table.ts';
 import type { Work } from './cost.ts';
@@ -21,6 +22,10 @@ export interface Flow {
   /** Waits for admission, runs the task, and counts it as outstanding until it ends. */
   run<Result>(task: Task<Result>): Promise<Result>;
   run<Result>(request: FlowRequest | Size | undefined, task: Task<Result>): Promise<Result>;
+}
+
+export function checkFlow(flow: Flow): void {
+  if (typeof flow?.run !== 'function') throw invalid(['flow'], 'a flow from plane.flow()', flow);
 }
 
 export interface FlowOwner {
@@ -50,10 +55,6 @@ export const ALLOCATED = 2;
 
 const NO_WORK: FlowRequest = {};
 const NOT_TIMED = Number.NaN;
-
-export function isThenable<Result>(value: Result | PromiseLike<Result>): value is PromiseLike<Result> {
-  return typeof (value as Partial<PromiseLike<Result>> | undefined)?.then === 'function';
-}
 
 /** What the tasks of one flow share when their ends need only be counted. */
 interface Endings {

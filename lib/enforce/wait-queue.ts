@@ -1,5 +1,6 @@
 import type { Alarm, Alarms } from '../base/alarms.ts';
-import { IsoplaneError, invalid } from '../base/errors.ts';
+import { IsoplaneError } from '../base/errors.ts';
+import { signalOf } from '../base/fields.ts';
 import { NOT_IN_HEAP } from '../base/heap.ts';
 import { type Duration, parseDurationMs } from '../base/units.ts';
 import type { BucketTable } from './bucket-table.ts';
@@ -14,10 +15,7 @@ export interface WaitOptions {
 
 /** Throws the signal's reason if it is already aborted. Returns the timeout in milliseconds. */
 export function checkWaitOptions({ signal, timeout }: WaitOptions): number {
-  if (signal !== undefined) {
-    if (typeof signal?.addEventListener !== 'function') throw invalid(['signal'], 'an AbortSignal', signal);
-    if (signal.aborted) throw signal.reason;
-  }
+  if (signal !== undefined && signalOf(signal)?.aborted) throw signal.reason;
   return timeout === undefined || timeout === Number.POSITIVE_INFINITY
     ? Number.POSITIVE_INFINITY
     : parseDurationMs(timeout, ['timeout']);

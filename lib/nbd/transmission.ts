@@ -32,7 +32,7 @@ function errorNumberOf(error: unknown): number {
   if (!(error instanceof IsoplaneError)) return ERROR.io;
   if (error.code === 'CLOSED') return ERROR.shutdown;
   const cause = (error.cause as NodeJS.ErrnoException | undefined)?.code;
-  return error.code === 'FULL' || cause === 'ENOSPC' || cause === 'EDQUOT' ? ERROR.noSpace : ERROR.io;
+  return error.code === 'STORE_FULL' || cause === 'ENOSPC' || cause === 'EDQUOT' ? ERROR.noSpace : ERROR.io;
 }
 
 /** Serves one client's requests, and answers each as it ends. */

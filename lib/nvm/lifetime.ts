@@ -1,4 +1,4 @@
-export const SECONDS_PER_YEAR = 365.25 * 86_400;
+import { SECONDS_PER_YEAR } from '../base/units.ts';
 
 /** The HNVM paper's equation 2, which takes wear to be spread perfectly. Infinite if nothing is written. */
 export function evenWearYears(sizeBytes: number, endurance: number, writtenBytesPerSecond: number): number {

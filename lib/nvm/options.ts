@@ -17,7 +17,7 @@ export interface NvmOptions {
   /** `counted` by default. With `injected`, each call also spins for the time that it counted. */
   readonly latency?: 'counted' | 'injected' | undefined;
   /** The accesses between moves of pages: by default four for each page, and at least 16,384. 0 never moves any. */
-  readonly epoch?: number | undefined;
+  readonly epochAccesses?: number | undefined;
   readonly wearLevelling?: boolean | undefined;
   readonly cpuCache?:
     | {
@@ -62,7 +62,7 @@ export const NVM_KEYS = [
   'fastProfile',
   'slowProfile',
   'latency',
-  'epoch',
+  'epochAccesses',
   'wearLevelling',
   'cpuCache',
 ] as const;
@@ -101,7 +101,9 @@ export function parseNvmSettings(given: GivenNvmOptions, field: FieldPath): NvmS
     isInjected:
       choiceOf(given.latency ?? 'counted', [...field, 'latency'], ['counted', 'injected']) === 'injected',
     epochAccesses:
-      given.epoch === undefined ? undefined : integerOf(given.epoch, [...field, 'epoch'], 0, 1e15),
+      given.epochAccesses === undefined
+        ? undefined
+        : integerOf(given.epochAccesses, [...field, 'epochAccesses'], 0, 1e15),
     levelsWear: booleanOf(given.wearLevelling ?? false, [...field, 'wearLevelling']),
     cpuCache:
       given.cpuCache === undefined ? undefined : parseCpuCache(given.cpuCache, [...field, 'cpuCache']),

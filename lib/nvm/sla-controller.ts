@@ -13,13 +13,13 @@ import { p95Of, parseSla, penaltyOf, SLA_KEYS, type Sla, type SlaTerms } from '.
 
 export interface SlaOptions extends Sla {
   /** The parts of the memory that may be fast. By default 1%, 2%, 4%, 10%, 20%, 40%, 60%, 80% and 100%. */
-  readonly ratios?: readonly (number | string)[] | undefined;
+  readonly fastRatios?: readonly (number | string)[] | undefined;
   /** The requests in one decision. 10,000 by default. */
   readonly window?: number | undefined;
 }
 
 export interface SlaStats {
-  ratio: number;
+  fastRatio: number;
   steps: number;
   windows: number;
   missedWindows: number;
@@ -54,11 +54,11 @@ const MOST_HELD_WINDOWS = 64;
 
 /** @internal */
 export function parseSlaSettings(value: unknown, field: FieldPath): SlaSettings {
-  const given = objectOf(value, field, [...SLA_KEYS, 'ratios', 'window']);
-  const ratios = listOf(given.ratios ?? USUAL_RATIOS, [...field, 'ratios']).map((ratio, i) =>
-    parseFraction(ratio, [...field, 'ratios', i]),
+  const given = objectOf(value, field, [...SLA_KEYS, 'fastRatios', 'window']);
+  const ratios = listOf(given.fastRatios ?? USUAL_RATIOS, [...field, 'fastRatios']).map((ratio, i) =>
+    parseFraction(ratio, [...field, 'fastRatios', i]),
   );
-  if (ratios.length === 0) throw invalid([...field, 'ratios'], 'at least one ratio', given.ratios);
+  if (ratios.length === 0) throw invalid([...field, 'fastRatios'], 'at least one ratio', given.fastRatios);
   return {
     ...parseSla(given, field),
     ratios: [...new Set(ratios)].sort((a, b) => a - b),
@@ -71,7 +71,7 @@ export class SlaController {
   readonly #counters: NvmCounters;
   readonly #sla: SlaSettings;
   readonly #latenciesMs: Float64Array;
-  readonly #stats: Omit<SlaStats, 'ratio'> = {
+  readonly #stats: Omit<SlaStats, 'fastRatio'> = {
     steps: 0,
     windows: 0,
     missedWindows: 0,
@@ -110,7 +110,7 @@ export class SlaController {
   }
 
   stats(): SlaStats {
-    return { ratio: this.#sla.ratios[this.#step], ...this.#stats };
+    return { fastRatio: this.#sla.ratios[this.#step], ...this.#stats };
   }
 
   #endWindow(): void {

@@ -2,7 +2,7 @@
 import { setImmediate } from 'node:timers/promises';
 import { type Clock, clockOf } from '../base/clock.ts';
 import { invalid } from '../base/errors.ts';
-import { integerOf, objectOf, positive } from '../base/fields.ts';
+import { integerOf, objectOf, positive, signalOf } from '../base/fields.ts';
 import { seededRandom } from '../base/random.ts';
 import { type Duration, parseDurationMs, parseFraction } from '../base/units.ts';
 import { Plane } from '../control/plane.ts';
@@ -109,7 +109,8 @@ function judge(
 /** Finds how much throughput `enforced` loses against `baseline`, and whether that can be trusted. */
 export async function measureOverhead(options: OverheadOptions): Promise<OverheadReport> {
   const given = objectOf(options, [], OPTION_KEYS);
-  const { baseline, enforced, plane, signal } = options;
+  const { baseline, enforced, plane } = options;
+  const signal = signalOf(given.signal);
   for (const key of ['baseline', 'enforced'] as const)
     if (typeof given[key] !== 'function') throw invalid([key], 'a function', given[key]);
   if (plane !== undefined && !(plane instanceof Plane)) throw invalid(['plane'], 'a Plane', plane);

@@ -1,4 +1,5 @@
 // Estimates, from rounds timed in pairs, how much throughput one arm loses against another.
+import { sum } from '../base/arrays.ts';
 
 /** Fractions of throughput, with a 95% confidence interval. */
 export interface Loss {
@@ -9,10 +10,6 @@ export interface Loss {
 
 const Z_95 = 1.96;
 const TRIMMED_FROM_EACH_END = 0.2;
-
-function sum(values: readonly number[]): number {
-  return values.reduce((total, value) => total + value, 0);
-}
 
 function standardError(values: readonly number[]): number {
   const mean = sum(values) / values.length;

@@ -35,26 +35,26 @@ export function formatDeadlines(
   tolerances: readonly number[] = [],
 ): Block[] {
   const hasDisks = iops.length > 1;
-  const { jobs, missedBySet } = results[0];
+  const { jobs, missedBySession } = results[0];
   const headings = [
     'missed',
     ...tolerances.map((tolerance) => `at tolerance ${tolerance}`),
     ...(hasDisks ? ['moved'] : []),
     'late by: min',
     'p25',
-    'median',
+    'p50',
     'p75',
     'max',
   ];
   const rows = results.map(({ policy, missed, missedByGroup, moved, lateness }) => [
     policy,
     ...[missed, ...missedByGroup.slice(0, tolerances.length), ...(hasDisks ? [moved] : [])].map(formatCount),
-    ...(['min', 'p25', 'median', 'p75', 'max'] as const).map((key) =>
+    ...(['min', 'p25', 'p50', 'p75', 'max'] as const).map((key) =>
       lateness ? formatSpan(1000 * lateness[key]) : '-',
     ),
   ]);
   return [
-    ...(jobs.length <= MOST_LISTED_JOBS && missedBySet.length === 1 ? jobTable(results, hasDisks) : []),
+    ...(jobs.length <= MOST_LISTED_JOBS && missedBySession.length === 1 ? jobTable(results, hasDisks) : []),
     `${formatCount(jobs.length)} jobs at ${iops.map(formatCount).join(' + ')} IOPS (modelled)`,
     tableOf([{ heading: 'policy' }, ...numeric(...headings)], rows),
   ];

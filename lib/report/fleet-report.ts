@@ -16,10 +16,10 @@ const figure = (value: number): string =>
 const spreadCells = (spread: Spread): string[] => STATISTICS.map((key) => figure(spread[key]));
 
 function driveLines(profile: DrivesProfile): Block[] {
-  const row = (name: string, { drives, driveDays, failures, annualFailureRate, interval }: FailureRate) => [
+  const row = (name: string, { drives, driveDays, failures, failureRate, interval }: FailureRate) => [
     name || '(blank)',
     ...[drives, driveDays, failures].map(formatCount),
-    ...[annualFailureRate, ...interval].map(percent),
+    ...[failureRate, ...interval].map(percent),
   ];
   const level = `${Number((100 * profile.confidence).toPrecision(6))}%`;
   const headings = ['drives', 'drive-days', 'failures', 'a year', `${level} from`, 'to'];

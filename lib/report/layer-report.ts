@@ -34,7 +34,7 @@ function describeNvm({
       ? []
       : [`modelled life ${formatYears(slow.years)}, most worn page ${formatYears(slow.mostWornYears)}`]),
     ...(sla
-      ? [`${formatPercent(sla.ratio)} fast, SLA missed in ${sla.missedWindows} of ${sla.windows} windows`]
+      ? [`${formatPercent(sla.fastRatio)} fast, SLA missed in ${sla.missedWindows} of ${sla.windows} windows`]
       : []),
   ].join('; ');
 }

@@ -108,9 +108,9 @@ function profileTable(points: readonly ProfilePoint[]): Table {
 }
 
 export function formatPlacement(plan: PlacementPlan, showsAll: boolean): Block[] {
-  const { generated, workloads, server } = plan;
-  const origin = generated
-    ? ` The ${formatCount(workloads.length)} workloads are generated, for ${formatPercent(generated.load)} of ${formatCount(generated.servers)} server${generated.servers === 1 ? '' : 's'} with seed ${generated.seed}.`
+  const { generator, workloads, server } = plan;
+  const origin = generator
+    ? ` The ${formatCount(workloads.length)} workloads are generated, for ${formatPercent(generator.load)} of ${formatCount(generator.servers)} server${generator.servers === 1 ? '' : 's'} with seed ${generator.seed}.`
     : '';
   const basis = `All figures are modelled.${origin}`;
   if (plan.profile) return [profileTable(plan.profile), '', basis];

@@ -11,7 +11,7 @@ const NOTHING = '-';
 export const TOKENS_NOTE = "T/s is tokens a second, by each resource's cost function.";
 
 function guaranteeCells({ guarantee, share, placement }: TenantResult): string[] {
-  if (placement?.rejection) return [NOTHING, NOTHING, 'rejected'];
+  if (placement?.refusal) return [NOTHING, NOTHING, 'refused'];
   if (guarantee === null) return [NOTHING, formatPercent(share), NOTHING];
   const { resource, promised, delivered, promisedShare, deliveredShare, met } = guarantee;
   const [asked, got] =
@@ -72,8 +72,8 @@ export function resourceNotes({ resources, timeline }: RunResult): string[] {
 }
 
 export function tenantNotes(run: RunResult): string[] {
-  const rejections = Object.entries(run.tenants).flatMap(([name, { placement }]) =>
-    placement?.rejection ? printable(`${name} was rejected: ${placement.rejection}`) : [],
+  const refusals = Object.entries(run.tenants).flatMap(([name, { placement }]) =>
+    placement?.refusal ? printable(`${name} was refused: ${placement.refusal}`) : [],
   );
   const deadlines = Object.entries(run.tenants).flatMap(([name, { jobs }]) =>
     jobs
@@ -82,7 +82,7 @@ export function tenantNotes(run: RunResult): string[] {
         )
       : [],
   );
-  return [...rejections, ...deadlines];
+  return [...refusals, ...deadlines];
 }
 
 export function expectationTable(expectations: Report['expectations'], paint: Paint): Table {

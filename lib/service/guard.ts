@@ -1,14 +1,16 @@
 // What the node:http middleware and the Fastify plugin share.
+
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { type ErrorCode, IsoplaneError, invalid } from '../base/errors.ts';
 import { booleanOf, integerOf, objectOf } from '../base/fields.ts';
+import { isThenable } from '../base/parallel.ts';
 import { type Duration, parseDurationMs } from '../base/units.ts';
 import type { PlaneParts } from '../control/membership.ts';
 import { MAX_NAME_CHARS } from '../control/options.ts';
 import { Plane } from '../control/plane.ts';
 import { type PlaneFlow, Tenant } from '../control/tenant.ts';
 import type { Work } from '../enforce/cost.ts';
-import { type FlowRequest, isThenable } from '../enforce/flow.ts';
+import type { FlowRequest } from '../enforce/flow.ts';
 import type { Costs } from '../enforce/leased-bucket.ts';
 import type { Ticket } from '../enforce/ticket.ts';
 import { declaredBytes, Exchange, onClose } from './exchange.ts';

@@ -1,8 +1,7 @@
 import { Transform, type TransformCallback } from 'node:stream';
-import { invalid } from '../base/errors.ts';
-import { objectOf, textOf } from '../base/fields.ts';
+import { objectOf, signalOf, textOf } from '../base/fields.ts';
 import { parseBytes, type Size } from '../base/units.ts';
-import type { Flow } from '../enforce/flow.ts';
+import { checkFlow, type Flow } from '../enforce/flow.ts';
 
 export interface PaceOptions {
   /** The most that is charged and passed on at once; 16 KiB by default. */
@@ -55,12 +54,12 @@ class Pacer extends Transform {
 
 /** A Transform that lets bytes through as fast as the flow admits them, and as the reader takes them. */
 export function pace(flow: Flow, options: PaceOptions = {}): Transform {
-  if (typeof flow?.run !== 'function') throw invalid(['flow'], 'a flow from plane.flow()', flow);
+  checkFlow(flow);
   const { piece = '16 KiB', op } = objectOf(options, [], ['piece', 'op', 'signal']);
   return new Pacer(
     flow,
     parseBytes(piece, ['piece']),
     op === undefined ? op : textOf(op, ['op']),
-    options.signal,
+    signalOf(options.signal),
   );
 }

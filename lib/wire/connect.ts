@@ -22,7 +22,7 @@ function openSocket({ address, tls }: Endpoint, receive: (chunk: Buffer, length?
 }
 
 /**
- * Rejects with `REFUSED` if the server cannot be trusted or speaks something else, and otherwise with
+ * Rejects with `HANDSHAKE_FAILED` if the server cannot be trusted or speaks something else, and otherwise with
  * `CONNECTION_FAILED`. `handlers` hear only of a channel that has opened. `signal` gives up before then.
  */
 export function connect(
@@ -46,10 +46,10 @@ export function connect(
     const onClose = (cause: unknown): void => {
       stopWatching();
       const isRefusal =
-        (cause instanceof IsoplaneError && cause.code === 'REFUSED') ||
+        (cause instanceof IsoplaneError && cause.code === 'HANDSHAKE_FAILED') ||
         (socket instanceof TLSSocket && Boolean(socket.authorizationError));
       const message = `could not connect to ${formatAddress(endpoint.address)}: ${reasonOf(cause)}`;
-      reject(new IsoplaneError(isRefusal ? 'REFUSED' : 'CONNECTION_FAILED', message, { cause }));
+      reject(new IsoplaneError(isRefusal ? 'HANDSHAKE_FAILED' : 'CONNECTION_FAILED', message, { cause }));
     };
     const channel: Channel = new Channel(socket, MAX_HANDSHAKE_BYTES, {
       onFrame: (type, payload) => onStep(type, payload),

@@ -2,7 +2,7 @@
 import { isIPv4 } from 'node:net';
 import type { ConnectionOptions, TlsOptions } from 'node:tls';
 import { type FieldPath, invalid, refusal } from '../base/errors.ts';
-import { recordOf, textOf } from '../base/fields.ts';
+import { objectOf, recordOf, textOf } from '../base/fields.ts';
 
 export type Address = { readonly path: string } | { readonly host: string; readonly port: number };
 
@@ -82,4 +82,11 @@ export function endpointOf(
     secret: secret ?? '',
     tls: hasTls ? recordOf(tls === true ? {} : tls, [...field, 'tls']) : undefined,
   };
+}
+
+/** Where a client connects: an address, or `ConnectOptions`. */
+export function parseEndpoint(value: unknown, field: FieldPath): Endpoint {
+  if (typeof value === 'string') return endpointOf(parseAddress(value, field), {}, field);
+  const given = objectOf(value, field, ['address', 'secret', 'tls']);
+  return endpointOf(parseAddress(given.address, [...field, 'address']), given, field);
 }

@@ -78,12 +78,15 @@ export function answerServer(
     const message = parseStep(type, payload);
     if (expected !== undefined) {
       if (!isProof(message.proof, expected))
-        throw new IsoplaneError('REFUSED', 'its secret is not the same as ours');
+        throw new IsoplaneError('HANDSHAKE_FAILED', 'its secret is not the same as ours');
       return onOpen();
     }
     if (message.protocol !== name || message.version !== version) {
       const theirs = `${describe(message.protocol)} version ${describe(message.version)}`;
-      throw new IsoplaneError('REFUSED', `it speaks ${theirs}, and not "${name}" version ${version}`);
+      throw new IsoplaneError(
+        'HANDSHAKE_FAILED',
+        `it speaks ${theirs}, and not "${name}" version ${version}`,
+      );
     }
     expected = proofOf(secret, 'server', name, message.nonce, nonce);
     sendJson(channel, HANDSHAKE, { nonce, proof: proofOf(secret, 'client', name, message.nonce, nonce) });

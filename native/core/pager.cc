@@ -74,7 +74,7 @@ PageNumber Pager::Allocate() {
     NoteRead(page, 1);
     return page;
   }
-  if (staged_.end_page >= header_.data_pages) throw StoreError("FULL", "the store is full");
+  if (staged_.end_page >= header_.data_pages) throw StoreError("STORE_FULL", "the store is full");
   // No sum has covered it, so all of it is written.
   std::ranges::fill(Stage(staged_.end_page, kWholePage), std::byte{0});
   return staged_.end_page++;

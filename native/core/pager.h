@@ -40,7 +40,7 @@ class Pager {
   void NoteRead(PageNumber page, LineMask lines) { Count(page, lines, false); }
   // The staged copy of a page of the tree, in which the caller may change these lines.
   Bytes Change(PageNumber page, LineMask lines);
-  // Throws FULL. What the page holds is undefined.
+  // Throws STORE_FULL. What the page holds is undefined.
   PageNumber Allocate();
   void Free(PageNumber page);
 

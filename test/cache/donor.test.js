@@ -29,7 +29,7 @@ describe('a donor', () => {
     await readPages(a.device, 0, 20, 1);
     expect(a.cache.stats()).toMatchObject({ remoteHits: 20, corruptPages: 0 });
     await Promise.all([a.cache.close(), b.cache.close()]);
-    expect(donor.stats()).toMatchObject({ clients: 1, held: c.held() * PAGE });
+    expect(donor.stats()).toMatchObject({ clients: 1, heldBytes: c.held() * PAGE });
   });
 
   test('shrinks while its host is short, and grows again', async () => {
@@ -44,10 +44,10 @@ describe('a donor', () => {
     const { held } = await client(donor, 200);
     available = 40 * PAGE;
     await clock.advance(250);
-    expect([held(), donor.stats().capacity]).toEqual([140, 140 * PAGE]);
+    expect([held(), donor.stats().allowedBytes]).toEqual([140, 140 * PAGE]);
     available = 1000 * PAGE;
     await clock.advance(250);
-    expect(donor.stats().capacity).toBe(200 * PAGE);
+    expect(donor.stats().allowedBytes).toBe(200 * PAGE);
   });
 
   test('returns memory to the system when it shrinks', () => {
@@ -90,7 +90,7 @@ describe('trust', () => {
     const { address } = await startDonor({ listen: '127.0.0.1:0', secret: SECRET });
     for (const secret of [undefined, `${SECRET}!`]) {
       await expect(client({ address, secret }, 1)).rejects.toMatchObject({
-        code: 'REFUSED',
+        code: 'HANDSHAKE_FAILED',
         field: ['remote', 'donors', 0],
       });
     }
@@ -114,7 +114,7 @@ describe('trust', () => {
       '--tls-key',
       key,
     ]);
-    await expect(client({ address, tls: true }, 1)).rejects.toMatchObject({ code: 'REFUSED' });
+    await expect(client({ address, tls: true }, 1)).rejects.toMatchObject({ code: 'HANDSHAKE_FAILED' });
     const { cache, device } = await client({ address, tls: { ca: readFileSync(cert) } }, 300);
     await readPages(device, 0, 300);
     expect(cache.stats().remoteHits).toBe(300);
@@ -129,7 +129,7 @@ describe('isoplane donor', () => {
     const { held } = await client(listen, 100);
     expect(
       JSON.parse(runCli(['donor', 'resize', '128KiB', '--control', control, '--json']).stdout),
-    ).toMatchObject({ size: 131_072, held: 131_072, evictions: 68 });
+    ).toMatchObject({ sizeBytes: 131_072, heldBytes: 131_072, evictions: 68 });
     await expect.poll(held).toBe(32);
     expect(runCli(['donor', 'status', '--control', control]).stdout).toContain('holding 128 KiB of 128 KiB');
     expect(runCli(['donor', 'resize', 'lots', '--control', control])).toMatchObject({
@@ -193,6 +193,6 @@ describe('Redis', () => {
     const error = await client({ address: `redis://:hunter2@127.0.0.1:${port}`, size: '1 MiB' }, 1).catch(
       (thrown) => thrown,
     );
-    expect([error.code, error.message.includes('hunter2')]).toEqual(['REFUSED', false]);
+    expect([error.code, error.message.includes('hunter2')]).toEqual(['HANDSHAKE_FAILED', false]);
   });
 });

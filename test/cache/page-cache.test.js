@@ -88,13 +88,13 @@ describe('readahead', () => {
     const lengths = disk.calls.map(([, , length]) => length / PAGE);
     expect(lengths.slice(0, 6)).toEqual([1, 5, 8, 16, 32, 32]);
     expect(lengths.reduce((a, b) => a + b)).toBe(1000);
-    expect(cache.stats()).toMatchObject({ misses: 2, readAhead: 998, hits: 998 });
+    expect(cache.stats()).toMatchObject({ misses: 2, readahead: 998, hits: 998 });
   });
 
   test('interleaved scans are each followed, and scattered reads are not', async () => {
     const { cache, device } = await setUp(options);
     for (let i = 0; i < 100; i++) await readPage(device, (i * 37) % 200);
-    expect(cache.stats()).toMatchObject({ misses: 100, readAhead: 0 });
+    expect(cache.stats()).toMatchObject({ misses: 100, readahead: 0 });
     for (let i = 0; i < 100; i++)
       for (const start of [300, 500, 700]) await readPages(device, start + i, start + i + 1);
     expect(cache.stats().misses).toBe(106);

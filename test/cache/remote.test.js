@@ -88,7 +88,7 @@ describe('the hook queue', () => {
     await scan(100, 116);
     await clock.advance(5);
     expect(held.some(([records]) => records.includes(Buffer.alloc(PAGE, 0xee)))).toBe(true);
-    expect(donors[0].stats().held).toBeGreaterThan(0);
+    expect(donors[0].stats().heldBytes).toBeGreaterThan(0);
 
     const reads = disk.count('read');
     expect((await readPage(device, 0))[0]).toBe(0xee);
@@ -133,7 +133,7 @@ describe('the hook queue', () => {
     const { indexBytes } = link();
     cache.reclaimIndex('75%');
     await timed(cache.drain());
-    expect([link().pages, donors[0].stats().held]).toEqual([200, 200 * PAGE]);
+    expect([link().pages, donors[0].stats().heldBytes]).toEqual([200, 200 * PAGE]);
     expect(link().indexBytes).toBeLessThan(indexBytes / 3);
     await scan(600, 800);
     expect(disk.count('read')).toBe(816);

@@ -60,15 +60,15 @@ test('near signatures share a profile, which a file carries to another process',
   const counts = async (options) =>
     (await planPlacement({ workloads, slowProfile: 'pessimistic', ...options })).profiles;
   expect(await counts()).toEqual({ measured: 1, cached: 0 });
-  expect(await counts({ cache })).toEqual({ measured: 0, cached: 1 });
+  expect(await counts({ profileCache: cache })).toEqual({ measured: 0, cached: 1 });
   expect(readdirSync(folder)).toEqual(['profiles.json']);
-  const flags = ['-', '--json', '--cache', cache, '--slow-profile', 'pessimistic'];
+  const flags = ['-', '--json', '--profile-cache', cache, '--slow-profile', 'pessimistic'];
   const plan = JSON.parse(run(flags, `${HEADER}a,1.5,1.5 GB,20000,1024,95%,30us\n`).stdout);
   expect(plan).toEqual({
     version: 1,
     ...(await planPlacement({ workloads: [ONE], slowProfile: 'pessimistic' })),
   });
-  await planPlacement({ workloads, cache });
+  await planPlacement({ workloads, profileCache: cache });
   expect(Object.keys(JSON.parse(readFileSync(cache, 'utf8')).profiles)).toHaveLength(2);
 });
 
@@ -80,6 +80,9 @@ test.each([
   ['{"format":"isoplane placement profiles","version":1,"profiles":{"a":{"steps":[]}}}', 'DAMAGED'],
 ])('a cache file of %j is left alone', async (content, code) => {
   const cache = fileOf(content);
-  await expect(planPlacement({ workloads: [ONE], cache })).rejects.toMatchObject({ code, field: ['cache'] });
+  await expect(planPlacement({ workloads: [ONE], profileCache: cache })).rejects.toMatchObject({
+    code,
+    field: ['profileCache'],
+  });
   expect(readFileSync(cache, 'utf8')).toBe(content);
 });

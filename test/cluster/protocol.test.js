@@ -153,7 +153,7 @@ describe('in good health', () => {
 });
 
 describe('a quota of 100 a minute, which may be spent at once', () => {
-  const quota = { tenants: { user: { guarantees: { db: { max: '100/min', burst: '1min' } } } } };
+  const quota = { tenants: { user: { guarantees: { db: { max: '100/min', burstTime: '1min' } } } } };
 
   /** Asks every `periodMs` for five minutes, on the member that `memberAt` picks. */
   async function admittedOf(size, periodMs, memberAt) {

@@ -202,7 +202,7 @@ describe('backlogged tenants', () => {
     const { clock, plane } = onDb(
       1000,
       { a: { min: 300 }, b: { min: 100 } },
-      { interval: '1s', burst: '1s' },
+      { interval: '1s', burstTime: '1s' },
     );
     const [a, b] = ['a', 'b'].map((name) => backlog(clock, plane, name));
     await clock.advance(30_000);
@@ -338,7 +338,7 @@ describe('changing demand', () => {
   });
 
   test('a long burst on a max can be spent over many intervals, and only once', async () => {
-    const { clock, plane } = onDb(10_000, { a: { max: 100, burst: '1min' } });
+    const { clock, plane } = onDb(10_000, { a: { max: 100, burstTime: '1min' } });
     const flow = plane.flow('a', ['db']);
     const meter = new Meter(clock);
     every(clock, 1, () => flow.tryAdmit() && meter.add());

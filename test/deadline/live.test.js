@@ -146,3 +146,13 @@ test('in the example scenario, only the deadline layer keeps the deadlines, and 
   expect(runs[0].tenants.media.jobs.met).toBeGreaterThan(75);
   expect(runs[0].tenants.shop.requestsPerSecond).toBeGreaterThan(1000);
 });
+
+test("a call that is refused is still one of its job's I/Os, and closing ends every job", async () => {
+  const { clock, queue } = await setUp();
+  const [bad, unfinished] = [1, 10].map((ios) => queue.submit({ ios, deadline: 100 }));
+  await expect(bad.read(buffer, -1)).rejects.toMatchObject({ code: 'INVALID_ARGUMENT' });
+  expect(await bad.done).toEqual({ finishMs: 0, latenessMs: 0 });
+  void unfinished.read(buffer, 0);
+  await Promise.all([queue.close(), clock.advance(5)]);
+  expect((await unfinished.done).latenessMs).toBe(0);
+});

@@ -50,7 +50,7 @@ test('traffic between two VMs on one server takes time, and no link', async () =
   expect([a.requests, a.used['s1.up']]).toEqual([1000, undefined]);
 });
 
-test('a tenant that does not fit is rejected with the reason, makes no requests, and misses its expectation', async () => {
+test('a tenant that does not fit is refused with the reason, makes no requests, and misses its expectation', async () => {
   const tenants = {
     t: { copies: 3, vms: { count: 3, link: { min: '1 MB/s' } }, workloads: [{ to: 'random', rate: 10 }] },
   };
@@ -61,7 +61,7 @@ test('a tenant that does not fit is rejected with the reason, makes no requests,
     expect: [{ guarantees: 'met' }],
   });
   expect(
-    Object.values(runs[0].tenants).map(({ requests, placement }) => [requests, placement.rejection]),
+    Object.values(runs[0].tenants).map(({ requests, placement }) => [requests, placement.refusal]),
   ).toEqual([
     [30, null],
     [30, null],

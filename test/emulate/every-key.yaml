@@ -27,7 +27,7 @@ resources:
             slowProfile: { like: pcm, read: 200ns }
             latency: injected
             cpuCache: { size: 64 KiB, write: back }
-            sla: { mean: 30us, ratios: [10%, 1] }
+            sla: { mean: 30us, fastRatios: [10%, 1] }
         - deadline: { policy: pridyn, iops: auto }
 datacenter:
   servers: 2

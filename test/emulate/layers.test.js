@@ -84,7 +84,7 @@ test('in the NVM example, the controller keeps the SLA with part of the memory f
     ...run.tenants.app,
   }));
   expect(controlled.sla.meanMs).toBeLessThanOrEqual(0.0012);
-  expect(controlled.sla.ratio).toBeLessThan(1);
+  expect(controlled.sla.fastRatio).toBeLessThan(1);
   expect([fast.p99Ms < controlled.p99Ms, controlled.p99Ms < slow.p99Ms]).toEqual([true, true]);
   expect(levelled.memory.slow.mostWornYears).toBeGreaterThan(2 * slow.memory.slow.mostWornYears);
 });

@@ -7,6 +7,7 @@ import { scratchFolder } from '../support/process.js';
 
 const onDb = (tenants, extra) => ({
   duration: '2s',
+  sample: '1s',
   resources: { db: { capacity: 1000 } },
   tenants,
   ...extra,

@@ -103,7 +103,7 @@ test.each([
   ['a write-back CPU cache', 0, { sets: 64, ways: 3, write: 'back' }],
 ])('the counters equal a plain model, with %s', (_, epoch, cache) => {
   const cpuCache = cache && { size: 64 * cache.sets * cache.ways, ways: cache.ways, write: cache.write };
-  const memory = open({ fast: 8 * PAGE, slow: 56 * PAGE, epoch, cpuCache });
+  const memory = open({ fast: 8 * PAGE, slow: 56 * PAGE, epochAccesses: epoch, cpuCache });
   const model = new Model(64, 8, epoch, cache);
   const random = seededRandom(epoch + 1);
   for (let round = 0; round < 40; round++) {
@@ -162,7 +162,7 @@ describe('tiering', () => {
     memory.access(batchOf(Array.from({ length: times }, (_, i) => [pages[i % pages.length] * PAGE, 64, op])));
 
   test('prefers a written page to one that is read twice as often, and keeps the bytes', () => {
-    const memory = open({ fast: PAGE, slow: 9 * PAGE, epoch: 3000 });
+    const memory = open({ fast: PAGE, slow: 9 * PAGE, epochAccesses: 3000 });
     memory.write(Buffer.from('kept'), 5 * PAGE - 2);
     hammer(memory, [4], 'read');
     hammer(memory, [5], 'write', 1000);
@@ -176,7 +176,7 @@ describe('tiering', () => {
   });
 
   test('a change of ratio moves the hottest pages in and the coldest out, at a cost', () => {
-    const memory = open({ fast: 0, slow: 10 * PAGE, epoch: 0 });
+    const memory = open({ fast: 0, slow: 10 * PAGE, epochAccesses: 0 });
     const fastPages = () =>
       [...Array(10).keys()].filter((page) => memory.counters.tierOf(page * PAGE) === 'fast');
     hammer(memory, [7, 7, 7, 3, 3, 9], 'read');
@@ -194,7 +194,7 @@ describe('tiering', () => {
   test('levelling brings the most worn page close to equation 2', async () => {
     const lifetimes = async (wearLevelling) => {
       const clock = new ManualClock();
-      const memory = open({ fast: 0, slow: 50 * PAGE, epoch: 5000, wearLevelling, clock });
+      const memory = open({ fast: 0, slow: 50 * PAGE, epochAccesses: 5000, wearLevelling, clock });
       for (let i = 0; i < 500; i++) hammer(memory, [3], 'write');
       await clock.advance('1s');
       return memory.counters.stats().slow;

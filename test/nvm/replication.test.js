@@ -70,7 +70,7 @@ test('refuses bad options, and the wrong secret', async () => {
   }
   const secret = 'sixteen characters';
   const { address } = await startReplica(b, { listen: '127.0.0.1:0', secret });
-  await expect(openPrimary(a, [{ address }])).rejects.toMatchObject({ code: 'REFUSED' });
+  await expect(openPrimary(a, [{ address }])).rejects.toMatchObject({ code: 'HANDSHAKE_FAILED' });
   expect(await commitNext(await openPrimary(a, [], { replicas: [{ address, secret }] }))).toBe(1);
 });
 

@@ -32,7 +32,7 @@ function open(ratio) {
     fast,
     slow: PAGES * 4096 - fast,
     slowProfile: 'pessimistic',
-    epoch: 4 * WINDOW,
+    epochAccesses: 4 * WINDOW,
   });
   onTestFinished(() => memory.close());
   return memory;
@@ -65,14 +65,14 @@ test.each([{ mean: 0.0006 }, { p95: 0.0011 }, { mean: 0.0012, p95: 0.0026 }])(
   'for %j, it settles on the smallest ratio that will do, stays there, and follows the workload',
   (sla) => {
     const memory = open(0.5);
-    const controller = new SlaController(memory.counters, { ...sla, ratios: RATIOS, window: WINDOW });
+    const controller = new SlaController(memory.counters, { ...sla, fastRatios: RATIOS, window: WINDOW });
     const request = client(memory, 1);
     const run = (workload, windows) => {
       for (let i = 0; i < windows * WINDOW; i++) controller.record(request(workload));
       return controller.stats();
     };
     const settled = PHASES.map((workload) => {
-      const { ratio, steps, missedWindows } = run(workload, 60);
+      const { fastRatio: ratio, steps, missedWindows } = run(workload, 60);
       expect(run(workload, 40)).toMatchObject({ steps, missedWindows });
       return ratio;
     });
@@ -82,19 +82,19 @@ test.each([{ mean: 0.0006 }, { p95: 0.0011 }, { mean: 0.0012, p95: 0.0026 }])(
 );
 
 test('it adds up the penalty of each window, and stops at the largest ratio', () => {
-  const memory = new HybridMemory({ fast: 0, slow: '1 MiB', epoch: 0 });
+  const memory = new HybridMemory({ fast: 0, slow: '1 MiB', epochAccesses: 0 });
   const sla = {
     mean: '30us',
     p95: '100us',
     meanPricePerUs: 2,
     latePrice: 0.1,
-    ratios: ['10%', '50%'],
+    fastRatios: ['10%', '50%'],
     window: 1000,
   };
   const controller = new SlaController(memory.counters, sla);
   for (let i = 0; i < 3000; i++) controller.record(i % 1000 < 80 ? 0.155 : 0.03);
   expect(controller.stats()).toMatchObject({
-    ratio: 0.5,
+    fastRatio: 0.5,
     steps: 1,
     missedWindows: 3,
     penalty: expect.closeTo(3 * 23),

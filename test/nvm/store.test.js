@@ -137,7 +137,7 @@ describe('transactions', () => {
       for (; ; count++) await store.transaction(fill);
     })().catch((thrown) => thrown);
     expect([error.code, `${await store.get('count')}`, store.stats().keys]).toEqual([
-      'FULL',
+      'STORE_FULL',
       `${count}`,
       count + 1,
     ]);

@@ -30,7 +30,7 @@ describe('drives', () => {
       basis: 'measured',
       kind: 'drives',
       driveDays: 387,
-      annualFailureRate: near(365.25 / 387),
+      failureRate: near(365.25 / 387),
       groups: [
         { name: 'A', drives: 2, driveDays: 386, failures: 1 },
         { name: 'B', drives: 1, driveDays: 1, failures: 0, interval: [0, near(3.68888 * 365.25, 1)] },
@@ -128,7 +128,7 @@ describe('public files, with no options', () => {
       drives: 29_072,
       failures: 724,
       driveDays: 6_417_872,
-      annualFailureRate: near(0.0412, 5),
+      failureRate: near(0.0412, 5),
     });
     expect(got.groups).toHaveLength(40);
   });

@@ -18,7 +18,7 @@ const setUp = () =>
     resources: { db: { capacity: 1000 }, [ODD]: { capacity: 1e9, cost: { perByte: 2 } } },
     tenants: {
       slow: { guarantees: { db: { max: '1/10s' } } },
-      quota: { guarantees: { db: { max: '60/min', burst: '1min' }, [ODD]: { min: 2e6 } } },
+      quota: { guarantees: { db: { max: '60/min', burstTime: '1min' }, [ODD]: { min: 2e6 } } },
       free: {},
     },
   });

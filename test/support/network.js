@@ -36,7 +36,7 @@ export class Network {
       return { post, close: () => {} };
     });
     const isConnected = async (id) => this.members.some((other) => other.id === id && !other.isDead);
-    const transport = transportOf('test', parseTransportOptions({}), (...args) => ({
+    const transport = transportOf(parseTransportOptions({}), (...args) => ({
       ...connect(...args),
       isConnected,
     }));

@@ -1,8 +1,9 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { expect } from 'vitest';
+import { READ } from '../../lib/workload/trace/batch.ts';
 import { parseTraceOptions } from '../../lib/workload/trace/options.ts';
-import { readRequests } from '../../lib/workload/trace/reader.ts';
+import { readBatches } from '../../lib/workload/trace/reader.ts';
 import { scratchFolder } from './process.js';
 
 /** A public trace's path and its known figures. It skips the test if ISOPLANE_TRACES does not hold it. */
@@ -27,8 +28,12 @@ export function traceFile(contents, name = 'trace.txt') {
 export async function requestsIn(contents, { name, onNote, ...flags } = {}) {
   const options = { ...parseTraceOptions(flags, []), onNote };
   const requests = [];
-  for await (const request of readRequests(traceFile(contents, name), options))
-    requests.push(Object.values(request));
+  for await (const { count, atMs, ops, volumes, offsets, sizes } of readBatches(
+    traceFile(contents, name),
+    options,
+  ))
+    for (let i = 0; i < count; i++)
+      requests.push([atMs[i], ops[i] === READ ? 'read' : 'write', volumes[i], offsets[i], sizes[i]]);
   return requests;
 }
 

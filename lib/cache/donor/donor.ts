@@ -25,10 +25,10 @@ export interface DonorOptions extends ListenOptions {
 }
 
 export interface DonorStats {
-  /** In bytes: the most that it may lend, what the host allows of that just now, and what is in use. */
-  size: number;
-  capacity: number;
-  held: number;
+  /** The most that it may lend, what the host allows of that just now, and what is in use. */
+  sizeBytes: number;
+  allowedBytes: number;
+  heldBytes: number;
   clients: number;
   /** In pages. */
   puts: number;
@@ -48,6 +48,7 @@ export class Donor {
   #sizePages: number;
   #listener: Listener | undefined;
   #timer: unknown;
+  #lastStats: DonorStats | undefined;
   #closing: Promise<void> | undefined;
 
   private constructor(sizePages: number, spareBytes: () => number, clock: Clock) {
@@ -91,12 +92,12 @@ export class Donor {
   }
 
   stats(): DonorStats {
-    this.#checkOpen();
+    if (this.#lastStats) return { ...this.#lastStats };
     const { native, capacityPages, clientCount, tally } = this.#shelf;
     return {
-      size: this.#sizePages * PAGE_BYTES,
-      capacity: capacityPages * PAGE_BYTES,
-      held: native.heldPages() * PAGE_BYTES,
+      sizeBytes: this.#sizePages * PAGE_BYTES,
+      allowedBytes: capacityPages * PAGE_BYTES,
+      heldBytes: native.heldPages() * PAGE_BYTES,
       clients: clientCount,
       ...tally,
       evictions: native.evictions(),
@@ -105,6 +106,7 @@ export class Donor {
 
   close(): Promise<void> {
     if (this.#closing === undefined) {
+      this.#lastStats = this.stats();
       this.#closing = this.#listener?.close() ?? Promise.resolve();
       this.#clock.clearTimeout(this.#timer);
       this.#shelf.close();

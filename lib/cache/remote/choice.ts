@@ -2,7 +2,7 @@ import { type FieldPath, refusal } from '../../base/errors.ts';
 import { objectOf, positive, recordOf, textOf } from '../../base/fields.ts';
 import { type Duration, parseDurationMs, type Size } from '../../base/units.ts';
 import { parsePages } from '../../device/pages.ts';
-import { type ConnectOptions, endpointOf, parseAddress } from '../../wire/endpoint.ts';
+import { type ConnectOptions, parseEndpoint } from '../../wire/endpoint.ts';
 import { Donor } from '../donor/donor.ts';
 import { redisStore } from './redis-store.ts';
 import { socketStore } from './socket-store.ts';
@@ -41,7 +41,5 @@ export function parseStore(value: unknown, field: FieldPath): PageStore {
   const options = typeof value === 'string' ? { address: value } : recordOf(value, field);
   if (typeof options.address === 'string' && /^rediss?:\/\//.test(options.address))
     return parseRedis(options, field);
-  const given = objectOf(options, field, ['address', 'secret', 'tls']);
-  const address = parseAddress(given.address, typeof value === 'string' ? field : [...field, 'address']);
-  return socketStore(endpointOf(address, given, field));
+  return socketStore(parseEndpoint(value, field));
 }

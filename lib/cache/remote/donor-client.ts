@@ -7,8 +7,8 @@ import { MAX_IDS_BYTES } from './protocol.ts';
 import type { PageStore, StoreEvents, StoreLink } from './store.ts';
 import { Watchdog } from './watchdog.ts';
 
-export interface DonorState {
-  name: string;
+export interface DonorStatus {
+  address: string;
   state: 'up' | 'stalled' | 'down';
   /** Why it is down, or why it last turned pages away. */
   error: string | null;
@@ -84,11 +84,11 @@ export class DonorClient {
     return this.link !== undefined && (this.watchdog.outstanding > 0 || this.hasUnsent());
   }
 
-  state(): DonorState {
+  state(): DonorStatus {
     const { native, donor } = this;
     const ifLinked = this.watchdog.isStalled ? 'stalled' : 'up';
     return {
-      name: this.store.name,
+      address: this.store.name,
       state: this.link ? ifLinked : 'down',
       error: this.error,
       pages: native.indexPages(donor),

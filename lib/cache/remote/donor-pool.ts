@@ -32,8 +32,8 @@ export class DonorPool {
   async start(): Promise<void> {
     const attempts = this.clients.map((client, i) =>
       client.connect().catch((error: unknown) => {
-        if (!(error instanceof IsoplaneError && error.code === 'REFUSED')) return;
-        throw new IsoplaneError('REFUSED', error.message, {
+        if (!(error instanceof IsoplaneError && error.code === 'HANDSHAKE_FAILED')) return;
+        throw new IsoplaneError('HANDSHAKE_FAILED', error.message, {
           field: ['remote', 'donors', i],
           cause: error.cause,
         });

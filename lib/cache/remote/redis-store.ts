@@ -92,7 +92,7 @@ export function redisStore({ url, pages, ttlMs, tls }: RedisSettings): PageStore
     signal.addEventListener('abort', () => redis.disconnect());
     await redis.connect().catch((error: unknown) => {
       const reason = reasonOf(failure ?? error);
-      const code = /^(WRONGPASS|NOAUTH|NOPERM)/.test(reason) ? 'REFUSED' : 'CONNECTION_FAILED';
+      const code = /^(WRONGPASS|NOAUTH|NOPERM)/.test(reason) ? 'HANDSHAKE_FAILED' : 'CONNECTION_FAILED';
       throw new IsoplaneError(code, `could not connect to ${name}: ${reason}`);
     });
     redis.on('end', () => events.onClose(failure ?? new Error('the connection was closed')));

@@ -22,6 +22,6 @@ export interface PageStore {
   readonly name: string;
   /** False if the client has to keep within the capacity, and to remove its pages when it leaves. */
   readonly isSelfManaged: boolean;
-  /** Resolves once the capacity is known. It rejects with `REFUSED` if trying again cannot help. */
+  /** Resolves once the capacity is known. It rejects with `HANDSHAKE_FAILED` if trying again cannot help. */
   connect(events: StoreEvents, signal: AbortSignal): Promise<StoreLink>;
 }

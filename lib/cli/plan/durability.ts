@@ -4,8 +4,9 @@ import { planDurability } from '../../plan/durability/durability.ts';
 import type { DurabilityOptions } from '../../plan/durability/options.ts';
 import { formatClustersDurability, formatDurability } from '../../report/durability-report.ts';
 import { clustersDurabilityPage, durabilityPage } from '../../report/html/durability-page.ts';
-import { anyNumber, numberOrText, print, withFlagNames } from '../flags.ts';
+import { anyNumber, numberOrText, withFlagNames } from '../flags.ts';
 import { htmlOption, type OutputFlags, writeHtml } from '../html-flag.ts';
+import { print } from '../output.ts';
 
 function partCounts(text: string): Record<string, number> {
   const counts = new Map<string, number>();

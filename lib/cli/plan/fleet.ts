@@ -1,6 +1,5 @@
-import { writeFileSync } from 'node:fs';
 import { type Command, Option } from 'commander';
-import { reasonOf, refusal } from '../../base/errors.ts';
+import { refusal } from '../../base/errors.ts';
 import { integerOf } from '../../base/fields.ts';
 import { type FleetOptions, planFleet } from '../../plan/fleet/fleet.ts';
 import { type GenerateFleetOptions, generateFleet } from '../../plan/fleet/generate.ts';
@@ -9,20 +8,13 @@ import { compareWithPublished } from '../../plan/fleet/published.ts';
 import { formatFleet, formatGeneratedFleet } from '../../report/fleet-report.ts';
 import { printable } from '../../report/format.ts';
 import { fleetPage, generatedFleetPage } from '../../report/html/fleet-page.ts';
-import { anyNumber, commaList, numberOrText, print, withFlagNames } from '../flags.ts';
+import { anyNumber, commaList, numberOrText, refuseFlags, withFlagNames } from '../flags.ts';
 import { htmlOption, type OutputFlags, writeHtml } from '../html-flag.ts';
+import { print, writeNewFile } from '../output.ts';
 
 interface Flags extends OutputFlags, FleetOptions, GenerateFleetOptions {
   readonly generate?: 'summary' | keyof typeof OUTPUTS;
   readonly out?: string;
-}
-
-function writeNewFile(path: string, text: string): void {
-  try {
-    writeFileSync(path, text, { flag: 'wx' });
-  } catch (cause) {
-    throw refusal(['out'], `cannot create ${path}: ${reasonOf(cause)}`);
-  }
 }
 
 function summarise({ clusters, seed, out, json, html }: Flags): void {
@@ -43,7 +35,7 @@ function writeOutput(output: keyof typeof OUTPUTS, { seed, out, json, html, ...f
   if (out === undefined || out === '-') {
     print(json, { ...about, text }, () => [text.trimEnd()]);
   } else {
-    writeNewFile(out, text);
+    writeNewFile(out, text, 'give --out another name');
     print(json, { ...about, file: out }, () => [`Wrote the generated ${output} to ${printable(out)}.`]);
   }
   writeHtml(html, () => generatedFleetPage(fleet));
@@ -53,8 +45,7 @@ async function fleet(file: string | undefined, flags: Flags): Promise<void> {
   const { generate, clusters, seed, out, json, html, ...options } = flags;
   if (generate === undefined) {
     if (file === undefined) throw refusal([], 'give a CSV file of drives or of utilisation, or --generate');
-    const stray = (['clusters', 'seed', 'out'] as const).find((key) => flags[key] !== undefined);
-    if (stray) throw refusal([stray], 'this is for --generate');
+    refuseFlags(flags, ['clusters', 'seed', 'out'], 'this is for --generate');
     const profile = await planFleet(file, options);
     print(json, profile, () => formatFleet(profile));
     writeHtml(html, () => fleetPage(profile));

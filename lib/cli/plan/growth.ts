@@ -7,8 +7,9 @@ import { planGrowth } from '../../plan/growth/plan.ts';
 import { formatGrowthPlan } from '../../report/growth-report.ts';
 import { growthPage } from '../../report/html/growth-page.ts';
 import { ProgressLine } from '../../report/progress.ts';
-import { anyNumber, commaList, print, wholeNumber, withFlagNames } from '../flags.ts';
+import { anyNumber, commaList, wholeNumber, withFlagNames } from '../flags.ts';
 import { htmlOption, type OutputFlags, writeHtml } from '../html-flag.ts';
+import { print } from '../output.ts';
 
 interface Flags extends OutputFlags, Omit<GrowthOptions, 'history' | 'generate'> {
   readonly generate?: true;

@@ -2,8 +2,9 @@ import type { Command } from 'commander';
 import { type LifetimeOptions, planLifetime } from '../../plan/nvm/lifetime.ts';
 import { formatScaled, formatYears } from '../../report/format.ts';
 import { lifetimePage } from '../../report/html/nvm-page.ts';
-import { anyNumber, print, withFlagNames } from '../flags.ts';
+import { anyNumber, withFlagNames } from '../flags.ts';
 import { htmlOption, type OutputFlags, writeHtml } from '../html-flag.ts';
+import { print } from '../output.ts';
 
 async function lifetime({ json, html, ...options }: LifetimeOptions & OutputFlags): Promise<void> {
   const result = await withFlagNames(() => planLifetime(options));

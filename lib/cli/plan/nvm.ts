@@ -3,8 +3,9 @@ import { type NvmPlanOptions, planNvm } from '../../plan/nvm/sweep.ts';
 import { nvmPage } from '../../report/html/nvm-page.ts';
 import { formatNvmPlan } from '../../report/nvm-report.ts';
 import { ProgressLine } from '../../report/progress.ts';
-import { anyNumber, commaList, durationWithUnit, numberOrText, print, withFlagNames } from '../flags.ts';
+import { anyNumber, commaList, durationWithUnit, numberOrText, withFlagNames } from '../flags.ts';
 import { htmlOption, type OutputFlags, writeHtml } from '../html-flag.ts';
+import { print } from '../output.ts';
 
 async function nvm(
   workloads: string[],
@@ -26,7 +27,7 @@ export function addNvm(plan: Command): void {
     .option('--mean <time>', "the SLA's mean latency, such as 10us", durationWithUnit)
     .option('--p95 <time>', "the SLA's 95th percentile", durationWithUnit)
     .option('--years <n>', 'how long the slow tier must last (default: 3)', anyNumber)
-    .option('--ratios <list>', 'the fast parts to try, such as 4%,10%', commaList(numberOrText))
+    .option('--fast-ratios <list>', 'the fast parts to try, such as 4%,10%', commaList(numberOrText))
     .option('--slow-profiles <list>', 'default: optimistic,pessimistic', commaList(String))
     .option('--networks <list>', 'default: 1x,8x,16x', commaList(String))
     .option('--memory <size>', "a server's NVM (default: 144GB)")

@@ -3,8 +3,9 @@ import { type PlacementOptions, planPlacement } from '../../plan/placement/plan.
 import { placementPage } from '../../report/html/placement-page.ts';
 import { formatPlacement } from '../../report/placement-report.ts';
 import { ProgressLine } from '../../report/progress.ts';
-import { anyNumber, durationWithUnit, numberOrText, print, withFlagNames } from '../flags.ts';
+import { anyNumber, durationWithUnit, numberOrText, withFlagNames } from '../flags.ts';
 import { htmlOption, type OutputFlags, writeHtml } from '../html-flag.ts';
+import { print } from '../output.ts';
 
 function bandwidthWithUnit(text: string): string {
   if (/(bps|B\s*\/\s*s)\s*$/.test(text)) return text;
@@ -55,7 +56,7 @@ export function addPlacement(plan: Command): void {
     .option('--prices <model>', 'of missed SLAs: strict, balanced (default) or lenient')
     .option('--mean-price-per-us <dollars>', 'an hour, for each µs of mean over target', anyNumber)
     .option('--late-price <dollars>', 'for each late request beyond 5%', anyNumber)
-    .option('--cache <file>', 'keep profiles in this file between runs')
+    .option('--profile-cache <file>', 'keep profiles in this file between runs')
     .option('--profile <id>', "show this workload's latency by fast ratio and free bandwidth")
     .option('--all', 'list every workload and server, not just the first 40')
     .option('--json', 'print one JSON document')

@@ -19,7 +19,7 @@ export type PolicyFunction = (problem: {
   readonly flows: readonly PolicyFlow[];
 }) => readonly Readonly<Amounts>[];
 
-const POLICY_NAMES = ['drf', 'hdrf', 'first-fit'] as const;
+export const POLICY_NAMES = ['drf', 'hdrf', 'first-fit'] as const;
 export type Policy = (typeof POLICY_NAMES)[number] | PolicyFunction;
 
 /** What a problem's numbers stand for. A resource with no name is a limit, which a user's function never sees. */

@@ -1,10 +1,5 @@
+import { doubled } from '../../base/arrays.ts';
 import { Scratch } from './scratch.ts';
-
-function doubled<Items extends Int32Array | Float64Array>(items: Items): Items {
-  const larger = new (items.constructor as new (length: number) => Items)(2 * items.length);
-  larger.set(items);
-  return larger;
-}
 
 export const ROOT_GROUP = 0;
 

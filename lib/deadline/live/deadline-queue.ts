@@ -1,5 +1,4 @@
 import { type Clock, clockOf } from '../../base/clock.ts';
-import { invalid } from '../../base/errors.ts';
 import { integerOf, objectOf, pick } from '../../base/fields.ts';
 import { allOnceSettled } from '../../base/parallel.ts';
 import { seededRandom } from '../../base/random.ts';
@@ -8,11 +7,11 @@ import { alignedBuffer, PAGE_BYTES } from '../../device/aligned.ts';
 import { checkRange, type Device, deviceOf } from '../../device/device.ts';
 import { pagesWithin } from '../../device/pages.ts';
 import { Turnstile } from '../../device/turnstile.ts';
-import type { Flow } from '../../enforce/flow.ts';
+import { checkFlow, type Flow } from '../../enforce/flow.ts';
 import { MAX_IOS } from '../schedule.ts';
 import type { JobResult, Lane } from './lane.ts';
 import { type DeadlineQueueOptions, ORDER_KEYS, type OrderOptions, parseOrderSettings } from './options.ts';
-import { type DeadlineStats, type Forecast, Orderer } from './orderer.ts';
+import { type DeadlineQueueStats, type Forecast, Orderer } from './orderer.ts';
 
 type Transfers = Pick<Device, 'read' | 'write'>;
 
@@ -22,7 +21,7 @@ export interface DeadlineJob extends Transfers {
   forecast(): Forecast;
   /** Says that it has no more I/Os, so that no time is kept for them. */
   end(): void;
-  /** Resolves when its last I/O has settled. */
+  /** Resolves when its last I/O has settled, or the queue has closed. */
   readonly done: Promise<JobResult>;
 }
 
@@ -30,7 +29,7 @@ export interface DeadlineJob extends Transfers {
 export interface DeadlineShare extends Transfers {
   /** `deadline` is from now. */
   submit(job: { readonly ios: number; readonly deadline: Duration }): DeadlineJob;
-  stats(): DeadlineStats;
+  stats(): DeadlineQueueStats;
 }
 
 const PROBE_MS = 300;
@@ -63,6 +62,8 @@ export class DeadlineQueue implements Device, DeadlineShare {
   readonly #clock: Clock;
   readonly #calls = new Turnstile();
   readonly #own: DeadlineShare;
+  /** What ends each, whichever share it is in. */
+  readonly #openJobs = new Set<() => void>();
   #closing: Promise<void> | undefined;
 
   private constructor(below: Device, options: OrderOptions, clock: Clock, iops: number) {
@@ -92,7 +93,7 @@ export class DeadlineQueue implements Device, DeadlineShare {
    * Its `iops` are the tenant's, and are measured unless given.
    */
   share(flow: Flow, options: OrderOptions = {}): DeadlineShare {
-    if (typeof flow?.run !== 'function') throw invalid(['flow'], 'a flow from plane.flow()', flow);
+    checkFlow(flow);
     const settings = parseOrderSettings(
       { ...this.#options, iops: 'auto', ...pick(objectOf(options, [], ORDER_KEYS), ORDER_KEYS) },
       [],
@@ -129,12 +130,15 @@ export class DeadlineQueue implements Device, DeadlineShare {
     });
   }
 
-  stats(): DeadlineStats {
+  stats(): DeadlineQueueStats {
     return this.#own.stats();
   }
 
   close(): Promise<void> {
-    this.#closing ??= this.#calls.close(() => this.#below.close());
+    this.#closing ??= this.#calls.close(() => {
+      for (const end of this.#openJobs) end();
+      return this.#below.close();
+    });
     return this.#closing;
   }
 
@@ -144,9 +148,12 @@ export class DeadlineQueue implements Device, DeadlineShare {
         (op: 'read' | 'write') =>
         (bytes: Uint8Array, offset: number): Promise<void> =>
           this.#calls.together(() => {
-            checkRange(bytes, offset, this.size);
             const task = (): Promise<void> => this.#below[op](bytes, offset);
-            return orderer.run(lane, flow ? () => flow.run({ bytes: bytes.length, op }, task) : task);
+            // Checked in its turn, so that a bad call too is one of the job's I/Os.
+            return orderer.run(lane, () => {
+              checkRange(bytes, offset, this.size);
+              return flow ? flow.run({ bytes: bytes.length, op }, task) : task();
+            });
           });
       return { read: transfer('read'), write: transfer('write') };
     };
@@ -154,13 +161,18 @@ export class DeadlineQueue implements Device, DeadlineShare {
       this.#calls.checkOpen();
       const { ios, deadline } = objectOf(job, [], ['ios', 'deadline']);
       const lane = orderer.open(integerOf(ios, ['ios'], 1, MAX_IOS), parseDurationMs(deadline, ['deadline']));
+      const end = (): void => orderer.shorten(lane);
+      this.#openJobs.add(end);
       const done = new Promise<JobResult>((resolve) => {
-        lane.onDone = resolve;
+        lane.onDone = (result) => {
+          this.#openJobs.delete(end);
+          resolve(result);
+        };
       });
       return {
         ...transfersOf(lane),
         forecast: () => orderer.forecast(lane),
-        end: () => orderer.shorten(lane),
+        end,
         done,
       };
     };

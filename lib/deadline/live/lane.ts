@@ -1,5 +1,5 @@
 import { IsoplaneError } from '../../base/errors.ts';
-import type { PolicyJob } from '../policy.ts';
+import type { DeadlinePolicyJob } from '../policy.ts';
 
 export interface Call {
   readonly task: () => unknown;
@@ -16,7 +16,7 @@ export interface JobResult {
 }
 
 /** The calls of one job, or those that have no job, as they wait. */
-export class Lane implements PolicyJob {
+export class Lane implements DeadlinePolicyJob {
   ios: number;
   readonly startMs: number;
   readonly deadlineMs: number;

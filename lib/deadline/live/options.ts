@@ -3,13 +3,13 @@ import { type FieldPath, invalid } from '../../base/errors.ts';
 import { integerOf } from '../../base/fields.ts';
 import { parseFraction, type Rate } from '../../base/units.ts';
 import { type PolicyName, parsePolicy } from '../policies/choice.ts';
-import type { PolicyFactory } from '../policy.ts';
+import type { DeadlinePolicyFactory } from '../policy.ts';
 import { parseIops } from '../schedule.ts';
 import type { OrderSettings } from './orderer.ts';
 
 export interface OrderOptions {
   /** `optimal` by default. */
-  readonly policy?: PolicyName | PolicyFactory | undefined;
+  readonly policy?: PolicyName | DeadlinePolicyFactory | undefined;
   /** `auto`, by default, measures them. */
   readonly iops?: Rate | 'auto' | undefined;
   /** The I/Os that may be in flight, and so can no longer be reordered. 8 by default. */

@@ -3,13 +3,13 @@
 import type { Clock } from '../../base/clock.ts';
 import { IsoplaneError } from '../../base/errors.ts';
 import { FluidDisk, Job } from '../fluid-disk.ts';
-import type { PolicyFactory } from '../policy.ts';
+import type { DeadlinePolicyFactory } from '../policy.ts';
 import { simulate, TOLERANCE_MS } from '../simulate.ts';
 import { type Call, Lane } from './lane.ts';
 import { IopsMeter } from './meter.ts';
 
 export interface OrderSettings {
-  readonly policy: PolicyFactory;
+  readonly policy: DeadlinePolicyFactory;
   readonly iops: number;
   readonly isMeasured: boolean;
   readonly depth: number;
@@ -22,13 +22,13 @@ export interface Forecast {
   finishMs: number;
 }
 
-export interface DeadlineStats {
+export interface DeadlineQueueStats {
   /** Given, or as now measured. */
   iops: number;
   openJobs: number;
   finishedJobs: number;
   missedJobs: number;
-  waitingIos: number;
+  queuedIos: number;
 }
 
 const MAX_OPEN_JOBS = 10_000;
@@ -47,7 +47,7 @@ export class Orderer {
   private readonly meter: IopsMeter;
   private readonly jobs = new Set<Lane>();
   private readonly ready = new Set<Lane>();
-  private readonly counts = { finishedJobs: 0, missedJobs: 0, waitingIos: 0 };
+  private readonly counts = { finishedJobs: 0, missedJobs: 0, queuedIos: 0 };
   private inFlight = 0;
   private callsToDecision = 0;
   private nextOrder = 1;
@@ -58,7 +58,7 @@ export class Orderer {
     this.meter = new IopsMeter(settings.iops);
   }
 
-  stats(): DeadlineStats {
+  stats(): DeadlineQueueStats {
     return { iops: this.meter.iops, openJobs: this.jobs.size, ...this.counts };
   }
 
@@ -81,10 +81,10 @@ export class Orderer {
 
   run<Result>(lane: Lane, task: () => Result): Promise<Awaited<Result>> {
     return new Promise((resolve, reject) => {
-      if (this.counts.waitingIos === MAX_WAITING_CALLS)
+      if (this.counts.queuedIos === MAX_WAITING_CALLS)
         throw new IsoplaneError('QUEUE_FULL', `${MAX_WAITING_CALLS} I/Os are waiting`);
       lane.push({ task, resolve: resolve as Call['resolve'], reject, next: undefined });
-      this.counts.waitingIos++;
+      this.counts.queuedIos++;
       if (lane === this.background && lane.iops === 0 && !this.ready.has(lane)) this.callsToDecision = 0;
       this.ready.add(lane);
       this.dispatch();
@@ -171,7 +171,7 @@ export class Orderer {
       const call = lane.shift();
       if (lane.started === lane.accepted) this.ready.delete(lane);
       if (lane.started === lane.ios) this.callsToDecision = 0;
-      this.counts.waitingIos--;
+      this.counts.queuedIos--;
       if (++this.inFlight === this.settings.depth && this.settings.isMeasured)
         this.meter.noteFull(this.clock.now());
       // A policy that throws fails the call that it was asked about.

@@ -1,5 +1,5 @@
 import { describe, type FieldPath, invalid, refusal } from '../../base/errors.ts';
-import type { DeadlinePolicy, Grant, PolicyDisk, PolicyFactory } from '../policy.ts';
+import type { DeadlineGrant, DeadlinePolicy, DeadlinePolicyDisk, DeadlinePolicyFactory } from '../policy.ts';
 import { fair } from './fair.ts';
 import { optimal } from './optimal.ts';
 import { pridyn } from './pridyn.ts';
@@ -9,9 +9,9 @@ export type PolicyName = keyof typeof POLICIES;
 export const POLICY_NAMES = Object.keys(POLICIES) as PolicyName[];
 
 /** A user's policy cannot overfill the disk, or name a job that is not on it. */
-function checked(policy: DeadlinePolicy, disk: PolicyDisk, field: FieldPath): DeadlinePolicy {
+function checked(policy: DeadlinePolicy, disk: DeadlinePolicyDisk, field: FieldPath): DeadlinePolicy {
   if (typeof policy?.decide !== 'function') throw refusal(field, 'it must return an object with decide()');
-  const decide = (): readonly Grant[] => {
+  const decide = (): readonly DeadlineGrant[] => {
     const grants = policy.decide();
     if (!Array.isArray(grants))
       throw refusal(field, `decide() must return a list of grants, and gave ${describe(grants)}`);
@@ -31,20 +31,8 @@ function checked(policy: DeadlinePolicy, disk: PolicyDisk, field: FieldPath): De
   return { add: (job) => policy.add?.(job), remove: (job) => policy.remove?.(job), decide };
 }
 
-export function parsePolicy(value: unknown, field: FieldPath): PolicyFactory {
+export function parsePolicy(value: unknown, field: FieldPath): DeadlinePolicyFactory {
   if (typeof value === 'function') return (disk) => checked(value(disk), disk, field);
   if (POLICY_NAMES.includes(value as PolicyName)) return POLICIES[value as PolicyName];
   throw invalid(field, `${POLICY_NAMES.map(describe).join(', ')} or a function`, value);
-}
-
-/** What each job without a grant gets, and the factor by which the grants grow. */
-export function divide(
-  grants: readonly Grant[],
-  jobCount: number,
-  iops: number,
-): { evenIops: number; growth: number } {
-  const granted = grants.reduce((sum, grant) => sum + grant.iops, 0);
-  if (jobCount > grants.length)
-    return { evenIops: Math.max(iops - granted, 0) / (jobCount - grants.length), growth: 1 };
-  return { evenIops: 0, growth: iops / granted };
 }

@@ -1,16 +1,21 @@
 import { JobQueue } from '../job-queue.ts';
-import { type DeadlinePolicy, isHopeless, type PolicyDisk, type PolicyJob } from '../policy.ts';
+import {
+  type DeadlinePolicy,
+  type DeadlinePolicyDisk,
+  type DeadlinePolicyJob,
+  isHopeless,
+} from '../policy.ts';
 
 /** Every job gets the same. It marks those that the whole disk could no longer save. */
-export function fair(disk: PolicyDisk): DeadlinePolicy {
+export function fair(disk: DeadlinePolicyDisk): DeadlinePolicy {
   /** By the time at which a job would be hopeless if it got nothing more. */
-  const watches = new JobQueue<PolicyJob>();
-  const watch = (job: PolicyJob): void =>
+  const watches = new JobQueue<DeadlinePolicyJob>();
+  const watch = (job: DeadlinePolicyJob): void =>
     watches.push(job, job.deadlineMs - (1000 * disk.remaining(job)) / disk.iops);
   return {
     add: watch,
     decide() {
-      const safe: PolicyJob[] = [];
+      const safe: DeadlinePolicyJob[] = [];
       while (watches.firstKey < disk.nowMs) {
         const job = watches.pop();
         if (disk.remaining(job) === 0) continue;

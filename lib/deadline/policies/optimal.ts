@@ -3,13 +3,13 @@
 // run, shortest first, whenever no other is waiting.
 import { Agenda } from '../agenda.ts';
 import { JobQueue } from '../job-queue.ts';
-import type { DeadlinePolicy, PolicyDisk, PolicyJob } from '../policy.ts';
+import type { DeadlinePolicy, DeadlinePolicyDisk, DeadlinePolicyJob } from '../policy.ts';
 
-export function optimal(disk: PolicyDisk): DeadlinePolicy {
-  const agenda = new Agenda<PolicyJob>();
-  const aside = new JobQueue<PolicyJob>();
-  const workMs = (job: PolicyJob): number => (1000 * disk.remaining(job)) / disk.iops;
-  let running: PolicyJob | undefined;
+export function optimal(disk: DeadlinePolicyDisk): DeadlinePolicy {
+  const agenda = new Agenda<DeadlinePolicyJob>();
+  const aside = new JobQueue<DeadlinePolicyJob>();
+  const workMs = (job: DeadlinePolicyJob): number => (1000 * disk.remaining(job)) / disk.iops;
+  let running: DeadlinePolicyJob | undefined;
   return {
     add: (job) => agenda.add(job, workMs(job)),
     remove(job) {

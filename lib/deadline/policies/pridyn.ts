@@ -6,19 +6,25 @@
 // between its need and the even share. It stays safe until the even share falls below that rate, or until its
 // need could have risen to it.
 import { JobQueue } from '../job-queue.ts';
-import { type DeadlinePolicy, type Grant, isHopeless, type PolicyDisk, type PolicyJob } from '../policy.ts';
+import {
+  type DeadlineGrant,
+  type DeadlinePolicy,
+  type DeadlinePolicyDisk,
+  type DeadlinePolicyJob,
+  isHopeless,
+} from '../policy.ts';
 
 /** It is in two queues, and the first to reach it ends it. */
 interface Sleep {
-  job: PolicyJob | undefined;
+  job: DeadlinePolicyJob | undefined;
   readonly order: number;
 }
 
-export function pridyn(disk: PolicyDisk): DeadlinePolicy {
-  const byDeadline = new JobQueue<PolicyJob>();
+export function pridyn(disk: DeadlinePolicyDisk): DeadlinePolicy {
+  const byDeadline = new JobQueue<DeadlinePolicyJob>();
   const byRate = new JobQueue<Sleep>();
   const byTime = new JobQueue<Sleep>();
-  const watch = (job: PolicyJob): void => byDeadline.push(job, job.deadlineMs);
+  const watch = (job: DeadlinePolicyJob): void => byDeadline.push(job, job.deadlineMs);
 
   const wake = (sleeps: JobQueue<Sleep>, belowKey: number): void => {
     while (sleeps.firstKey < belowKey) {
@@ -28,7 +34,7 @@ export function pridyn(disk: PolicyDisk): DeadlinePolicy {
     }
   };
 
-  const decide = (): Grant[] => {
+  const decide = (): DeadlineGrant[] => {
     const { nowMs, toleranceMs } = disk;
     const evenIops = disk.iops / disk.jobCount;
     wake(byRate, -evenIops);

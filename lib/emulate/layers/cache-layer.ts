@@ -24,7 +24,7 @@ const COUNTS = [
   'hits',
   'remoteHits',
   'misses',
-  'readAhead',
+  'readahead',
   'evictions',
   'puts',
   'droppedPuts',

@@ -1,5 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Clock } from '../../base/clock.ts';
+import { blame } from '../../base/errors.ts';
 import { ManualClock } from '../../base/manual-clock.ts';
 import type { Orderer } from '../../deadline/live/orderer.ts';
 import { alignedBuffer } from '../../device/aligned.ts';
@@ -7,7 +8,6 @@ import type { Device } from '../../device/device.ts';
 import { blankDevice } from '../../device/modelled-device.ts';
 import type { ResourcePlan } from '../resource-options.ts';
 import type { LayerResult } from '../results.ts';
-import { blame } from '../traffic.ts';
 import type { Layer, Site } from './layer.ts';
 import { modelLayer } from './model-layer.ts';
 

@@ -81,7 +81,7 @@ const SLA = object({
   p95: [DURATION, 'The target for the 95th percentile.'],
   meanPricePerUs: [number(0, 1e15), 'The penalty for each microsecond of mean over its target.'],
   latePrice: [number(0, 1e15), 'The penalty for each late request beyond 5%.'],
-  ratios: [list(FRACTION, { minItems: 1 }), 'The parts of the memory that may be fast.'],
+  fastRatios: [list(FRACTION, { minItems: 1 }), 'The parts of the memory that may be fast.'],
   window: [whole(20, 1e7), 'The requests in one decision. 10,000 by default.'],
 });
 
@@ -92,7 +92,7 @@ const NVM = object(
     fastProfile: [PROFILE, 'The kind of fast memory. bbram by default.'],
     slowProfile: [PROFILE, 'The kind of slow memory. optimistic by default.'],
     latency: [choice('counted', 'injected'), 'injected also spins for the counted time, on the real clock.'],
-    epoch: [whole(0, 1e15), 'The accesses between moves of pages. 0 never moves any.'],
+    epochAccesses: [whole(0, 1e15), 'The accesses between moves of pages. 0 never moves any.'],
     wearLevelling: [BOOLEAN, 'Whether to even out wear. false by default.'],
     cpuCache: [CPU_CACHE, 'A processor cache in front of both tiers.'],
     directory: [TEXT, 'Where to keep the memory in files. It needs clock: real.'],

@@ -1,4 +1,5 @@
 // `resources` and `datacenter`.
+import { PRESET_NAMES } from '../../device/model-options.ts';
 import { LAYER } from './layers.ts';
 import {
   BOOLEAN,
@@ -17,7 +18,7 @@ import {
 } from './shapes.ts';
 import { DURATION, FRACTION, RATE, SIZE } from './units.ts';
 
-const MODEL_NAME = choice('link', 'kv', 'encryption', 'ssd', 'hdd');
+const MODEL_NAME = choice(...PRESET_NAMES);
 
 const COST = object({
   perRequest: [SIZE, 'Tokens for every request.'],

@@ -1,6 +1,8 @@
 // The scenario's JSON Schema, which the build writes to scenario.schema.json. It is for editors: rules that
 // join one key to another are the parser's alone.
-import { MAX_SEED } from '../variant.ts';
+
+import { MAX_SEED } from '../../base/fields.ts';
+import { POLICY_NAMES } from '../../control/allocate/policy.ts';
 import { DATACENTER, RESOURCE, RESOURCE_DEFINITIONS } from './resources.ts';
 import {
   BOOLEAN,
@@ -21,7 +23,7 @@ import {
 import { DURATION, FRACTION, RATE, SIZE, UNIT_DEFINITIONS } from './units.ts';
 import { WEIGHT, WORKLOAD } from './workloads.ts';
 
-const POLICY = choice('drf', 'hdrf', 'first-fit');
+const POLICY = choice(...POLICY_NAMES);
 const MAX_QUEUE = whole(0, 2 ** 30);
 const BOUND = either(RATE, FRACTION);
 
@@ -29,7 +31,7 @@ const GUARANTEE = object({
   min: [BOUND, 'The least that it gets: a rate, or a percentage of the capacity.'],
   max: [BOUND, 'The most that it gets: a rate, or a percentage of the capacity.'],
   fixed: [BOUND, 'Both min and max.'],
-  burst: [DURATION, "The scenario's burst, for this guarantee alone."],
+  burstTime: [DURATION, "The scenario's burstTime, for this guarantee alone."],
 });
 
 const VMS = object(
@@ -64,7 +66,7 @@ const VARIANT_KEYS: Keys = {
   tenants: [byName(orEmpty(TENANT)), 'Who shares the resources, by name.'],
   policy: [POLICY, 'How spare capacity is divided. hdrf by default.'],
   interval: [DURATION, "The time between the controller's rounds. 50ms by default."],
-  burst: [DURATION, 'How long a stretch of its rate a tenant may save up. 100ms by default.'],
+  burstTime: [DURATION, 'How long a stretch of its rate a tenant may save up. 100ms by default.'],
   headroom: [FRACTION, 'The part of each capacity kept for flows that have no rate yet. 2% by default.'],
   maxQueue: [MAX_QUEUE, 'The most requests that one tenant may have waiting. 100,000 by default.'],
 };

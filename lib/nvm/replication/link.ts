@@ -27,7 +27,7 @@ export interface ReplicaStatus {
   /** How many commits it was last known to hold. */
   commits: number;
   /** Why it is down. */
-  problem: string | undefined;
+  error: string | null;
 }
 
 export interface LinkOwner extends Source {
@@ -77,7 +77,7 @@ export class Link {
       address,
       state,
       commits: Math.max(held, 0),
-      problem: state === 'down' ? reasonOf(failure ?? 'it has not answered yet') : undefined,
+      error: state === 'down' ? reasonOf(failure ?? 'it has not answered yet') : null,
     };
   }
 

@@ -1,14 +1,8 @@
 import { resolve } from 'node:path';
-import { type FieldPath, invalid, refusal } from '../../base/errors.ts';
-import { booleanOf, listOf, objectOf } from '../../base/fields.ts';
+import { invalid, refusal } from '../../base/errors.ts';
+import { booleanOf, listOf } from '../../base/fields.ts';
 import { type Duration, parseDurationMs } from '../../base/units.ts';
-import {
-  type ConnectOptions,
-  type Endpoint,
-  endpointOf,
-  formatAddress,
-  parseAddress,
-} from '../../wire/endpoint.ts';
+import { type ConnectOptions, type Endpoint, formatAddress, parseEndpoint } from '../../wire/endpoint.ts';
 
 export interface ReplicationOptions {
   /** Makes the store a primary, whose commits return once each of these holds them. */
@@ -29,12 +23,6 @@ export const REPLICATION_KEYS = ['replicas', 'degraded', 'replicaTimeout'] as co
 const MAX_REPLICAS = 16;
 const MAX_TIMEOUT_MS = 3_600_000;
 
-function parseReplica(value: unknown, field: FieldPath): Endpoint {
-  if (typeof value === 'string') return endpointOf(parseAddress(value, field), {}, field);
-  const given = objectOf(value, field, ['address', 'secret', 'tls']);
-  return endpointOf(parseAddress(given.address, [...field, 'address']), given, field);
-}
-
 export function parseReplication(
   given: Partial<Record<(typeof REPLICATION_KEYS)[number], unknown>>,
 ): Replication | undefined {
@@ -45,7 +33,7 @@ export function parseReplication(
   }
   const list = listOf(given.replicas, ['replicas']);
   if (list.length > MAX_REPLICAS) throw invalid(['replicas'], `at most ${MAX_REPLICAS}`, list);
-  const endpoints = Array.from(list, (value, i) => parseReplica(value, ['replicas', i]));
+  const endpoints = Array.from(list, (value, i) => parseEndpoint(value, ['replicas', i]));
   const names = endpoints.map(({ address }) =>
     'path' in address ? resolve(address.path) : formatAddress(address),
   );

@@ -34,8 +34,8 @@ export function checkRole(native: NativeStore, medium: Medium, place: string, ha
 }
 
 function troubleOf(link: Link): string {
-  const { address, problem } = link.status();
-  return `the replica at ${address} is ${problem === undefined ? 'catching up' : `down (${problem})`}`;
+  const { address, error } = link.status();
+  return `the replica at ${address} is ${error === null ? 'catching up' : `down (${error})`}`;
 }
 
 /** Sends a store's commits to its replicas, and decides which may be acknowledged. */
@@ -92,7 +92,10 @@ export class Primary implements Copies {
     clearInterval(keepAlive);
     if (this.fence) throw this.fence;
     for (const { address, failure } of this.links) {
-      if (failure instanceof IsoplaneError && (failure.code === 'DIVERGED' || failure.code === 'REFUSED')) {
+      if (
+        failure instanceof IsoplaneError &&
+        (failure.code === 'DIVERGED' || failure.code === 'HANDSHAKE_FAILED')
+      ) {
         // A mistaken address should not make a primary of a plain store.
         if (this.links.every((link) => link.state === 'down')) writeStanding(medium.data, this.foundStanding);
         throw new IsoplaneError(

@@ -67,6 +67,7 @@ export class Replica {
   #listener: Listener | undefined;
   /** Frames of every connection are taken one at a time. */
   #turn: Promise<void> = Promise.resolve();
+  #lastStats: ReplicaStats | undefined;
   #closing: Promise<void> | undefined;
 
   private constructor(directory: string, follower: Follower) {
@@ -122,7 +123,7 @@ export class Replica {
   }
 
   stats(): ReplicaStats {
-    if (this.#closing) throw new IsoplaneError('CLOSED', `the replica in ${this.#directory} is closed`);
+    if (this.#lastStats) return { ...this.#lastStats };
     const { mirror, draft, leader } = this.#follower;
     const [commits, , , keys] = mirror?.native.state() ?? [0, 0, 0, 0];
     const state = draft ? 'copying' : !mirror ? 'empty' : leader ? 'following' : 'waiting';
@@ -134,6 +135,7 @@ export class Replica {
     const finish = async (): Promise<void> => {
       await this.#listener?.close();
       await this.#turn;
+      this.#lastStats = this.stats();
       await this.#follower.close().catch((error: unknown) => {
         throw storeError(`the store in ${this.#directory}`, error);
       });

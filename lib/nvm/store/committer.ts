@@ -1,5 +1,6 @@
 import { types } from 'node:util';
 import { IsoplaneError, reasonOf } from '../../base/errors.ts';
+import { isThenable } from '../../base/parallel.ts';
 import { PAGE_BYTES } from '../../device/aligned.ts';
 import type { Medium } from './files.ts';
 import { Journal, USUAL_LOG_BYTES } from './journal.ts';
@@ -26,10 +27,6 @@ export interface Copies {
 }
 
 const MAX_WAITING = 1_000_000;
-
-function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
-}
 
 /** Runs transactions one after another. Those that come while the log is being synced commit together. */
 export class Committer {

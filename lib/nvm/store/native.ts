@@ -60,7 +60,7 @@ export function storeAddon(): StoreAddon {
 export function storeError(place: string, cause: unknown): IsoplaneError {
   if (cause instanceof IsoplaneError) return cause;
   const reason = reasonOf(cause);
-  const [, code, problem] = /^(FULL|TOO_LARGE|DAMAGED|UNKNOWN_VERSION): (.*)/.exec(reason) ?? [];
+  const [, code, problem] = /^(STORE_FULL|TOO_LARGE|DAMAGED|UNKNOWN_VERSION): (.*)/.exec(reason) ?? [];
   if (code === 'DAMAGED') return new IsoplaneError(code, `${place} is damaged: ${problem}`, { cause });
   return new IsoplaneError((code ?? 'IO_FAILED') as ErrorCode, `${place}: ${problem ?? reason}`, { cause });
 }

@@ -26,14 +26,14 @@ export interface NvmStoreOptions extends Partial<NvmOptions>, ReplicationOptions
   readonly durability?: 'power' | 'process' | undefined;
 }
 
-export interface StoreStats {
+export interface NvmStoreStats {
   keys: number;
   /** Since the store was made. Transactions that commit together count once. */
   commits: number;
   freeBytes: number;
   maxTransactionBytes: number;
-  /** Only on a primary. */
-  replication?: { epoch: number; isFenced: boolean; replicas: ReplicaStatus[] };
+  /** Null unless it is a primary. */
+  replication: { epoch: number; isFenced: boolean; replicas: ReplicaStatus[] } | null;
 }
 
 /** @internal */
@@ -56,6 +56,7 @@ export class NvmStore {
   readonly #reader: Reader;
   readonly #committer: Committer;
   #primary: Primary | undefined;
+  #lastStats: NvmStoreStats | undefined;
   #closing: Promise<void> | undefined;
 
   private constructor(native: NativeStore, medium: Medium, { place, settings, clock, syncs }: StoreSetup) {
@@ -151,15 +152,15 @@ export class NvmStore {
     return this.#committer.submit(body) as Promise<Awaited<Result>>;
   }
 
-  stats(): StoreStats {
-    if (this.#closing) throw this.#closed();
+  stats(): NvmStoreStats {
+    if (this.#lastStats) return structuredClone(this.#lastStats);
     const [commits, , , keys, sparePages] = this.#native.state();
     return {
       keys,
       commits,
       freeBytes: sparePages * PAGE_BYTES,
       maxTransactionBytes: this.#committer.maxTransactionBytes,
-      ...(this.#primary && { replication: this.#primary.stats() }),
+      replication: this.#primary?.stats() ?? null,
     };
   }
 
@@ -168,6 +169,7 @@ export class NvmStore {
     const finish = async (): Promise<void> => {
       await Promise.resolve();
       await this.#committer.idle();
+      this.#lastStats = this.stats();
       await this.#primary?.close();
       try {
         await this.#medium.sync('log');

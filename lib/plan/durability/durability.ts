@@ -1,5 +1,6 @@
 import { refusal } from '../../base/errors.ts';
-import { type Exposure, exactLoss, paperLoss, SECONDS_PER_YEAR } from './loss.ts';
+import { SECONDS_PER_YEAR } from '../../base/units.ts';
+import { type Exposure, exactLoss, paperLoss } from './loss.ts';
 import {
   type DurabilityOptions,
   MAX_REPLICAS,

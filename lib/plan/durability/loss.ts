@@ -1,6 +1,6 @@
 // The yearly probability of losing data, two ways. docs/durability.md derives both.
 // Each sums the ways to lose data: one minus the ways to keep it cancels to nothing in doubles.
-export const SECONDS_PER_YEAR = 365.25 * 86_400;
+import { SECONDS_PER_YEAR } from '../../base/units.ts';
 
 export interface Exposure {
   readonly nodes: number;

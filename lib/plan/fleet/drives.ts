@@ -13,7 +13,7 @@ export interface FailureRate {
   readonly driveDays: number;
   readonly failures: number;
   /** Failures a drive-year. */
-  readonly annualFailureRate: number;
+  readonly failureRate: number;
   /** Its exact Poisson interval. */
   readonly interval: readonly [low: number, high: number];
 }
@@ -81,7 +81,7 @@ function rateOf(lives: readonly Life[], confidence: number): FailureRate {
     drives: lives.length,
     driveDays,
     failures,
-    annualFailureRate: failures / driveYears,
+    failureRate: failures / driveYears,
     interval: [low / driveYears, high / driveYears],
   };
 }

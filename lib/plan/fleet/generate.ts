@@ -1,5 +1,5 @@
-import { integerOf, objectOf } from '../../base/fields.ts';
-import { seededRandom, seedFor } from '../../base/random.ts';
+import { integerOf, objectOf, seedOf } from '../../base/fields.ts';
+import { normalFrom, seededRandom, seedFor } from '../../base/random.ts';
 import type { Part } from '../durability/options.ts';
 import {
   CLASSES,
@@ -78,7 +78,7 @@ function wholeIn([least, most]: Range, random: Random): number {
 }
 
 function logNormal({ median, sigma }: LogNormal, random: Random): number {
-  const normal = Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random());
+  const normal = normalFrom(random);
   return median * Math.exp(sigma * normal);
 }
 
@@ -120,7 +120,7 @@ function generateCluster(id: string, random: Random): GeneratedCluster {
 export function generateFleet(options: GenerateFleetOptions = {}): GeneratedFleet {
   const given = objectOf(options, [], ['clusters', 'seed']);
   const length = integerOf(given.clusters ?? PUBLISHED_CLUSTERS, ['clusters'], 1, MAX_CLUSTERS);
-  const seed = integerOf(given.seed ?? 1, ['seed'], 0, 2 ** 32 - 1);
+  const seed = seedOf(given.seed);
   const clusters = Array.from({ length }, (_, i) => {
     const id = `generated-${i + 1}`;
     return generateCluster(id, seededRandom(seedFor(seed, id)));

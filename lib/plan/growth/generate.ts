@@ -1,7 +1,7 @@
 // Invented histories with a known rule, for trying the model. They say nothing about real clusters.
 import { refusal } from '../../base/errors.ts';
 import { integerOf, objectOf } from '../../base/fields.ts';
-import { seededRandom, seedFor } from '../../base/random.ts';
+import { normalFrom, seededRandom, seedFor } from '../../base/random.ts';
 import { type History, MAX_READINGS, MEASURES, type Reading, shownTime } from './history.ts';
 import { logistic } from './regression.ts';
 
@@ -22,7 +22,7 @@ function plantedLogOdds({ values }: Reading, before: Reading): number {
 }
 
 function generateReadings(count: number, random: () => number): Reading[] {
-  const normal = (): number => Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random());
+  const normal = (): number => normalFrom(random);
   /** A series that wanders around a level of the cluster's own. */
   const wandering = (
     mean: number,

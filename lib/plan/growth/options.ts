@@ -1,6 +1,6 @@
 // Checks the options of `planGrowth`, and fetches the history that they name.
 import { invalid, refusal } from '../../base/errors.ts';
-import { choiceOf, integerOf, listOf, numberOf, objectOf, textOf } from '../../base/fields.ts';
+import { choiceOf, integerOf, listOf, numberOf, objectOf, seedOf, textOf } from '../../base/fields.ts';
 import { MIN_PENALTY } from './ablation.ts';
 import { generateHistory } from './generate.ts';
 import { FEATURE_SETS, type FeatureSet, type History } from './history.ts';
@@ -45,7 +45,7 @@ export async function settingsOf(options: GrowthOptions): Promise<Settings> {
   const lookAhead = integerOf(given.lookAhead ?? 1, ['lookAhead'], 1, 1000);
   const penalty =
     given.penalty === undefined ? undefined : numberOf(given.penalty, ['penalty'], MIN_PENALTY, 1);
-  const seed = integerOf(given.seed ?? 1, ['seed'], 0, 2 ** 32 - 1);
+  const seed = seedOf(given.seed);
   if ((given.history === undefined) === (given.generate === undefined))
     throw refusal(['generate'], 'give either this or the path of a history, and not both');
   const history =

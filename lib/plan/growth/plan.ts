@@ -28,6 +28,7 @@ interface GrowthModel {
 
 /** A time is a step number, or a date in ISO 8601. */
 export interface GrowthPlan {
+  readonly basis: 'modelled';
   /** True where the data is invented, and the results say nothing about real clusters. */
   readonly generated: boolean;
   readonly plantedRule?: string;
@@ -141,6 +142,7 @@ export async function planGrowth(options: GrowthOptions): Promise<GrowthPlan> {
     grew: growthCount(split[part]),
   }));
   return {
+    basis: 'modelled',
     ...(isGenerated(history) ? { generated: true, plantedRule: PLANTED_RULE } : { generated: false }),
     label: { source: history.hasLabelColumn ? 'column' : 'nodes', lookAhead },
     split: parts,

@@ -12,13 +12,19 @@ export interface LifetimeOptions {
   readonly writesPerSecond: Rate;
 }
 
+export interface Lifetime {
+  basis: 'modelled';
+  years: number;
+  bytesPerSecond: number;
+}
+
 /** How long a slow NVM lasts if its wear is spread perfectly: the HNVM paper's equation 2. */
-export function planLifetime(options: LifetimeOptions): { years: number; bytesPerSecond: number } {
+export function planLifetime(options: LifetimeOptions): Lifetime {
   const given = objectOf(options, [], ['slow', 'endurance', 'writeSize', 'writesPerSecond']);
   const slowBytes = positive(parseSize, given.slow, ['slow']);
   const endurance = numberOf(given.endurance ?? 1e6, ['endurance'], 1, 1e30);
   const bytesPerSecond =
     positive(parseSize, given.writeSize ?? 64, ['writeSize']) *
     positive(parseRate, given.writesPerSecond, ['writesPerSecond']);
-  return { years: evenWearYears(slowBytes, endurance, bytesPerSecond), bytesPerSecond };
+  return { basis: 'modelled', years: evenWearYears(slowBytes, endurance, bytesPerSecond), bytesPerSecond };
 }

@@ -81,7 +81,7 @@ export async function sampleWorkload(
   const storeBytes = Math.ceil(mostRecords * 3.5 * (value.length + 32) + 16 * value.length + 2 ** 22);
   if (storeBytes > MAX_STORE_BYTES)
     throw refusal(['records'], 'the sample would need more than 8 GiB; use fewer');
-  const store = await NvmStore.inMemory({ fast: 0, slow: storeBytes, epoch: 0 });
+  const store = await NvmStore.inMemory({ fast: 0, slow: storeBytes, epochAccesses: 0 });
   try {
     for (let record = 0; record < workload.records; record++)
       await store.transaction((tx) => tx.put(keyOf(workload, record), value));

@@ -1,10 +1,14 @@
 // A server of the HNVM paper's design: each store on it has two replicas on others, and it holds two of theirs.
+import { sum } from '../../base/arrays.ts';
 import { evenWearYears } from '../../nvm/lifetime.ts';
 import { LINE_BYTES, type Profile } from '../../nvm/profiles.ts';
 import { p95Of } from '../../nvm/sla.ts';
 import type { Replayed, Sample } from './sample.ts';
 
 export const REPLICAS = 2;
+
+/** The middles of table 2's ranges for the processors, the disks and the rest: all but the memory and network. */
+export const BASE_PRICE = 1250 + 950 + 250;
 
 export interface Network {
   readonly roundTripUs: number;
@@ -42,15 +46,8 @@ export interface Behaviour {
   years: number | null;
 }
 
-const sum = (values: Iterable<number>): number =>
-  Array.from(values).reduce((total, value) => total + value, 0);
-
 /** A write also waits for its record to go to both replicas, and for them to do as it did. */
-export function latenciesUs(
-  { memoryUs, loggedBytes }: Run,
-  softwareUs: number,
-  network: Network,
-): Float64Array {
+function latenciesUs({ memoryUs, loggedBytes }: Run, softwareUs: number, network: Network): Float64Array {
   return memoryUs.map((us, i) => {
     const own = softwareUs + us;
     return loggedBytes[i] === 0
@@ -64,7 +61,7 @@ export function behaviourOf(server: Server, runs: readonly Run[]): Behaviour {
   const { cores, memoryBytes, softwareUs, fastRatio, network } = server;
   const mean = (of: (run: Run) => number): number => sum(runs.map(of)) / runs.length;
   const meanOfEach = (of: (run: Run) => Float64Array): number =>
-    mean((run) => of(run).reduce((a, b) => a + b) / run.memoryUs.length);
+    mean((run) => sum(of(run)) / run.memoryUs.length);
   const writtenBytes = (tier: 'fast' | 'slow'): number =>
     (1 + REPLICAS) * mean((run) => run.writtenBytes[tier]);
   const tierSeconds = (tier: 'fast' | 'slow'): number =>
@@ -88,7 +85,7 @@ export function behaviourOf(server: Server, runs: readonly Run[]): Behaviour {
     writtenBytes('slow') / seconds,
   );
   return {
-    meanUs: all.reduce((a, b) => a + b) / all.length,
+    meanUs: sum(all) / all.length,
     p95Us: p95Of(all),
     operationsPerSecond: 1 / seconds,
     bottleneck,

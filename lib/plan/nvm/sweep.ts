@@ -1,10 +1,10 @@
 import { type FieldPath, invalid, refusal } from '../../base/errors.ts';
-import { choiceOf, integerOf, listOf, numberOf, objectOf, positive } from '../../base/fields.ts';
+import { choiceOf, integerOf, listOf, numberOf, objectOf, positive, seedOf } from '../../base/fields.ts';
 import { type Duration, parseDurationMs, parseFraction, parseSize, type Size } from '../../base/units.ts';
 import { type NvmProfile, type Profile, parseProfile } from '../../nvm/profiles.ts';
 import { parseYcsb } from '../../workload/ycsb/workload.ts';
 import { replaySample, type Sample, sampleWorkload } from './sample.ts';
-import { type Behaviour, behaviourOf, NETWORKS } from './server.ts';
+import { BASE_PRICE, type Behaviour, behaviourOf, NETWORKS } from './server.ts';
 
 type NetworkName = keyof typeof NETWORKS;
 
@@ -16,7 +16,7 @@ export interface NvmPlanOptions {
   readonly p95?: Duration | undefined;
   /** How long the slow tier must last. 3 by default. */
   readonly years?: number | undefined;
-  readonly ratios?: readonly (number | string)[] | undefined;
+  readonly fastRatios?: readonly (number | string)[] | undefined;
   readonly fastProfile?: NvmProfile | undefined;
   readonly slowProfiles?: readonly NvmProfile[] | undefined;
   readonly networks?: readonly NetworkName[] | undefined;
@@ -53,13 +53,20 @@ export interface NvmPlan {
 }
 
 const KEYS = [
-  ...(['workloads', 'mean', 'p95', 'years', 'ratios', 'fastProfile', 'slowProfiles', 'networks'] as const),
+  ...([
+    'workloads',
+    'mean',
+    'p95',
+    'years',
+    'fastRatios',
+    'fastProfile',
+    'slowProfiles',
+    'networks',
+  ] as const),
   ...(['memory', 'cores', 'basePrice', 'software', 'roundTrip', 'records', 'operations', 'seed'] as const),
 ];
 const USUAL_RATIOS = [0, 0.01, 0.02, 0.04, 0.1, 0.2, 0.5, 0.8, 1];
 const NETWORK_NAMES = Object.keys(NETWORKS) as NetworkName[];
-/** The middles of table 2's ranges for the processors, the disks and the rest. */
-const BASE_PRICE = 1250 + 950 + 250;
 const MAX_CHOICES = 64;
 
 function choicesOf<Choice>(
@@ -90,7 +97,7 @@ export async function planNvm(options: NvmPlanOptions = {}): Promise<NvmPlan> {
   const workloads = choicesOf(given.workloads ?? ['a', 'b', 'c', 'd', 'f'], 'workloads', (item, field) =>
     parseYcsb(item, field, '.'),
   );
-  const ratios = choicesOf(given.ratios ?? USUAL_RATIOS, 'ratios', parseFraction);
+  const ratios = choicesOf(given.fastRatios ?? USUAL_RATIOS, 'fastRatios', parseFraction);
   const networks = choicesOf(given.networks ?? NETWORK_NAMES, 'networks', (item, field) =>
     choiceOf(item, field, NETWORK_NAMES),
   );
@@ -113,7 +120,7 @@ export async function planNvm(options: NvmPlanOptions = {}): Promise<NvmPlan> {
   const basePrice = numberOf(given.basePrice ?? BASE_PRICE, ['basePrice'], 0, 1e9);
   const records = integerOf(given.records ?? 20_000, ['records'], 100, 1e7);
   const operations = integerOf(given.operations ?? 2 * records, ['operations'], 100, 2e7);
-  const seed = integerOf(given.seed ?? 1, ['seed'], 0, 2 ** 32 - 1);
+  const seed = seedOf(given.seed);
 
   const samples: Sample[] = [];
   for (const workload of workloads)

@@ -11,7 +11,7 @@ import {
   type Size,
 } from '../../base/units.ts';
 import { type NvmProfile, type Profile, parseProfile } from '../../nvm/profiles.ts';
-import { NETWORKS, type Network } from '../nvm/server.ts';
+import { BASE_PRICE, NETWORKS, type Network } from '../nvm/server.ts';
 
 /** The fast ratios that a workload can have. A "step" is an index into them. */
 export const RATIOS = [0.01, 0.04, 0.1, 0.25, 0.5, 1];
@@ -20,8 +20,7 @@ export const RATIOS = [0.01, 0.04, 0.1, 0.25, 0.5, 1];
 const PRICE_MODELS = { strict: 10, balanced: 1, lenient: 0.1 };
 type PriceModel = keyof typeof PRICE_MODELS;
 const BALANCED = { meanPricePerUs: 0.003, latePrice: 2e-11 };
-/** The middles of table 2's ranges for the processors, the disks, the rest and the network. */
-const PRICE_WITHOUT_MEMORY = 1250 + 950 + 250 + NETWORKS['8x'].price;
+const PRICE_WITHOUT_MEMORY = BASE_PRICE + NETWORKS['8x'].price;
 const LIFE_HOURS = 3 * 365.25 * 24;
 /** 300 W, half as much again for cooling, at $0.10 a kWh. */
 const POWER_PER_HOUR = 0.3 * 1.5 * 0.1;

@@ -1,5 +1,5 @@
 import { describe, invalid, refusal } from '../../base/errors.ts';
-import { choiceOf, integerOf, objectOf, textOf } from '../../base/fields.ts';
+import { choiceOf, integerOf, objectOf, seedOf, textOf } from '../../base/fields.ts';
 import { parseFraction } from '../../base/units.ts';
 import { BASELINES, placeByBaseline } from './baselines.ts';
 import { costFit } from './cost-fit.ts';
@@ -24,7 +24,7 @@ const KEYS = [
   'policy',
   'baselines',
   'split',
-  'cache',
+  'profileCache',
   'profile',
 ] as const;
 const MAX_SERVERS = 100_000;
@@ -46,15 +46,16 @@ export interface PlacementOptions extends ModelOptions {
   /** What to do with a workload that is too large for a server. `shard` by default. */
   readonly split?: Split | undefined;
   /** A file in which to keep profiles between runs. */
-  readonly cache?: string | undefined;
+  readonly profileCache?: string | undefined;
   /** The id of a workload whose profile is wanted. */
   readonly profile?: string | undefined;
 }
 
 export interface PlacementPlan extends Layout {
   basis: 'modelled';
-  /** Null for workloads that were given. */
-  generated: { load: number; servers: number; seed: number } | null;
+  generated: boolean;
+  /** What generated workloads were drawn for. */
+  generator: { load: number; servers: number; seed: number } | null;
   server: { cores: number; fastBytes: number; slowBytes: number; costPerHour: number };
   /** How many distinct signatures were run on the emulator, and how many were known. */
   profiles: { measured: number; cached: number };
@@ -78,31 +79,31 @@ async function givenWorkloads(value: unknown): Promise<Workload[]> {
 export async function planPlacement(options: PlacementOptions = {}): Promise<PlacementPlan> {
   const given = objectOf(options, [], KEYS);
   const model = parseModel(given);
-  const seed = integerOf(given.seed ?? 1, ['seed'], 0, 2 ** 32 - 1);
+  const seed = seedOf(given.seed);
   const policy = choiceOf(given.policy ?? 'improved', ['policy'], POLICIES);
   const isFair = choiceOf(given.baselines ?? 'fair', ['baselines'], ['fair', 'paper']) === 'fair';
   const split = choiceOf(given.split ?? 'shard', ['split'], SPLITS);
-  const [cache, profileId] = (['cache', 'profile'] as const).map((key) =>
+  const [profileCache, profileId] = (['profileCache', 'profile'] as const).map((key) =>
     given[key] === undefined ? undefined : textOf(given[key], [key]),
   );
-  if (cache === '') throw invalid(['cache'], "a file's path", cache);
+  if (profileCache === '') throw invalid(['profileCache'], "a file's path", profileCache);
   const asked =
     given.servers === undefined ? undefined : integerOf(given.servers, ['servers'], 1, MAX_SERVERS);
   if (given.workloads !== undefined && given.load !== undefined)
     throw refusal(['load'], 'it is for generated workloads; leave it out, or give no workloads');
-  const generated =
+  const generator =
     given.workloads === undefined
       ? { load: loadOf(given.load), servers: asked ?? GENERATED.servers, seed }
       : null;
-  const servers = generated?.servers ?? asked;
-  const workloads = generated
-    ? generateWorkloads(model, generated.servers, generated.load, seed)
+  const servers = generator?.servers ?? asked;
+  const workloads = generator
+    ? generateWorkloads(model, generator.servers, generator.load, seed)
     : await givenWorkloads(given.workloads);
   const profiled = workloads.findIndex(({ id }) => id === profileId);
   if (profileId !== undefined && profiled < 0)
     throw refusal(['profile'], `there is no workload ${describe(profileId)}`);
 
-  const { profiles, counts } = await profileAll(workloads, model, cache);
+  const { profiles, counts } = await profileAll(workloads, model, profileCache);
   let parts = 0;
   const tenants = workloads.map((workload, i) => {
     const tenant = tenantOf(workload, profiles[i], model, split);
@@ -130,7 +131,8 @@ export async function planPlacement(options: PlacementOptions = {}): Promise<Pla
   const { milliCores, fastBytes, slowBytes, serverPerHour } = model;
   return {
     basis: 'modelled',
-    generated,
+    generated: generator !== null,
+    generator,
     server: { cores: milliCores / 1000, fastBytes, slowBytes, costPerHour: serverPerHour },
     profiles: counts,
     costs,

@@ -9,7 +9,7 @@ import { QUANTILES, type WorkloadProfile } from './profiler.ts';
 const FORMAT = 'isoplane placement profiles';
 const VERSION = 1;
 const MAX_FILE_BYTES = 64 * 2 ** 20;
-const FIELD = ['cache'];
+const FIELD = ['profileCache'];
 
 const isAmount = (value: unknown): value is number =>
   typeof value === 'number' && value >= 0 && value <= 1e15;

@@ -1,12 +1,10 @@
 // Reads workloads from a table, whose units may be in the cells or in the headings.
 import { describe, IsoplaneError, refusal } from '../../base/errors.ts';
 import { parseDurationMs, parseSize } from '../../base/units.ts';
-import { numberIn, readsTwoWays } from '../../workload/table/numbers.ts';
 import { readTable, type Table } from '../../workload/table/table.ts';
 import { MAX_WORKLOADS, parseWorkload, type Workload } from './workloads.ts';
 
 const WANTED = { required: ['id', 'cores', 'data', 'rate', 'size', 'reads'], optional: ['mean', 'p95'] };
-const TRAILING_UNIT = /(?<!\p{L})\p{L}[\p{L}/]*$/u;
 const PER_SECOND = /^((1|req|reqs|requests|ops)? ?(\/|per |a )(s|sec|second)|iops|rps|qps|hz)$/i;
 
 const SIZE = { parse: parseSize, units: 'B, kB, MB, GB, TB, KiB, MiB, GiB or TiB' };
@@ -19,24 +17,12 @@ function amountsOf(
   kind: typeof SIZE,
   bareUnit?: string,
 ): (row: number) => string {
-  const columnUnit = table.unitOf(column) ?? bareUnit;
-  let hasCommas: boolean | undefined;
-  const numberBefore = (row: number, digits: string): number => {
-    if (!readsTwoWays(digits)) return numberIn(digits);
-    hasCommas ??= Array.from({ length: table.rowCount }, (_, i) => table.text(i, column)).some((text) =>
-      text.includes(','),
-    );
-    if (!hasCommas) return Number(digits);
-    const problem = `${describe(digits)} is ambiguous: its mark may be a decimal mark or a thousands separator`;
-    throw table.fault(row, column, `${problem}; write ${digits.replace(/[.,]/, '')} or ${digits}0`);
-  };
   return (row) => {
     const text = table.text(row, column);
-    const own = TRAILING_UNIT.exec(text);
-    const amount = own ? numberBefore(row, text.slice(0, own.index).trim()) : table.number(row, column);
-    if (!(amount >= 0))
+    const { value: amount, unit: written = bareUnit } = table.quantity(row, column);
+    if (amount < 0)
       throw table.fault(row, column, `expected an amount of zero or more, got ${describe(text)}`);
-    const unit = (own?.[0] ?? columnUnit)?.replace(/^bytes?$/i, 'B').replace('\u03bc', 'µ');
+    const unit = written?.replace(/^bytes?$/i, 'B').replace('\u03bc', 'µ');
     if (unit === undefined)
       throw table.fault(
         row,

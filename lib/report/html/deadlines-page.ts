@@ -38,8 +38,8 @@ export function deadlinesPage(
   });
   const boxes = results.map(({ policy, lateness: late }) => ({
     name: policy,
-    ...(late && { text: formatSpan(1000 * late.median) }),
-    values: late && ([late.min, late.p25, late.median, late.p75, late.max] as const),
+    ...(late && { text: formatSpan(1000 * late.p50) }),
+    values: late && ([late.min, late.p25, late.p50, late.p75, late.max] as const),
   }));
   const lateness = {
     title: 'Lateness of the jobs that missed',

@@ -14,7 +14,7 @@ const rate = (fraction: number): string => `${NUMBER.format(100 * fraction)}%`;
 
 function drivesFigure(profile: DrivesProfile): Figure {
   const boxes = [{ ...profile, name: 'all drives' }, ...profile.groups].map(
-    ({ name, annualFailureRate: mean, interval: [low, high] }): Box => ({
+    ({ name, failureRate: mean, interval: [low, high] }): Box => ({
       name: name || '(blank)',
       values: [low, mean, mean, mean, high],
     }),
@@ -60,7 +60,7 @@ export function fleetPage(profile: FleetProfile): Page {
   });
   if (profile.kind === 'drives')
     return page(
-      `${rate(profile.annualFailureRate)} of drives fail in a year.`,
+      `${rate(profile.failureRate)} of drives fail in a year.`,
       [`From ${counted(profile.failures, 'failure')} among ${counted(profile.drives, 'drive')}.`],
       [drivesFigure(profile)],
     );

@@ -1,3 +1,4 @@
+import { sum } from '../../base/arrays.ts';
 import type { LayerResult } from '../../emulate/results.ts';
 import { formatCount, formatPercent, formatYears } from '../format.ts';
 import { COUNT, NUMBER, PERCENT } from './axes.ts';
@@ -6,7 +7,7 @@ import type { Markup } from './markup.ts';
 import type { Figure } from './page.ts';
 
 function shareChart(counts: Record<string, number>): Markup {
-  const total = Object.values(counts).reduce((a, b) => a + b) || 1;
+  const total = sum(Object.values(counts)) || 1;
   return barChart(
     Object.entries(counts).map(([name, count]) => ({
       name,

@@ -1,3 +1,4 @@
+import type { Lifetime } from '../../plan/nvm/lifetime.ts';
 import type { NvmMix, NvmPlan } from '../../plan/nvm/sweep.ts';
 import { formatCount, formatMs, formatScaled, formatYears } from '../format.ts';
 import { describeMix, formatNvmPlan } from '../nvm-report.ts';
@@ -72,10 +73,7 @@ export function nvmPage(plan: NvmPlan): Page {
   };
 }
 
-export function lifetimePage(
-  { years, bytesPerSecond }: { years: number; bytesPerSecond: number },
-  blocks: readonly Block[],
-): Page {
+export function lifetimePage({ years, bytesPerSecond }: Lifetime, blocks: readonly Block[]): Page {
   const bars = [0.25, 0.5, 1, 2, 4].map((factor) => ({
     name: formatScaled(factor * bytesPerSecond, 'B/s'),
     value: years / factor,

@@ -6,7 +6,7 @@ import { capitalised, counted, type Page } from './page.ts';
 const MOST_NAMED = 3;
 
 export const isLetDown = ({ guarantee, placement }: TenantResult): boolean =>
-  guarantee?.met === false || Boolean(placement?.rejection);
+  guarantee?.met === false || Boolean(placement?.refusal);
 
 function named(names: readonly string[]): string {
   const rest = names.length - MOST_NAMED;
@@ -22,14 +22,14 @@ function outcomeOf({ tenants }: RunResult): string {
   const sum = (count: (tenant: TenantResult) => number): number =>
     results.reduce((total, each) => total + count(each), 0);
   const missed = those(({ guarantee }) => guarantee?.met === false);
-  const rejected = those(({ placement }) => placement?.rejection);
+  const refused = those(({ placement }) => placement?.refusal);
   const due = sum(({ jobs }) => (jobs ? jobs.met + jobs.missed : 0));
   const late = sum(({ jobs }) => jobs?.missed ?? 0);
   const errors = sum((tenant) => tenant.errors);
   const parts = [
     missed.length > 0 && `the guarantee was missed for ${named(missed)}`,
     missed.length === 0 && results.some(({ guarantee }) => guarantee) && 'every guarantee was met',
-    rejected.length > 0 && `there was no room for ${named(rejected)}`,
+    refused.length > 0 && `there was no room for ${named(refused)}`,
     late > 0 && `${formatCount(late)} of ${counted(due, 'job')} missed a deadline`,
     late === 0 && due > 0 && 'no job missed its deadline',
     errors > 0 && `${counted(errors, 'request')} failed`,

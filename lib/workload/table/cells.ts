@@ -1,4 +1,5 @@
 // The rows under a header, checked for shape and kept as offsets into the file's bytes.
+import { doubled } from '../../base/arrays.ts';
 import type { HeadRecord } from './header.ts';
 import { MAX_CELLS, MAX_ROWS } from './limits.ts';
 import { fieldText, Scanner, type Source, tableFault } from './scanner.ts';
@@ -8,12 +9,6 @@ const POINT = 0x2e;
 /** So many digits, and ten to that power, are exact in a double. */
 const EXACT_DIGITS = 15;
 const TOTAL = /^((grand )?totals?|sum):?$/i;
-
-function doubled(array: Uint32Array): Uint32Array {
-  const larger = new Uint32Array(2 * array.length);
-  larger.set(array);
-  return larger;
-}
 
 function shapeProblem(scanner: Scanner, { fields }: HeadRecord): string | undefined {
   const { count, filledCount } = scanner;

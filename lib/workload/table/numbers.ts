@@ -10,7 +10,7 @@ const UNGROUPED = /^[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?$/i;
 /** In threes, or in the twos of lakhs and crores. */
 const GROUPED = /^[-+]?[1-9](?:\d{0,2}([,.'’\s])(?:\d{3}\1)*|\d?,(?:\d\d,)+)\d{3}(?:([.,])\d+)?$/;
 /** `4,5 TB` shows its decimal mark as well as `4,5` does. */
-const SIZE_OR_RATE = /\s*[kKMGT]i?(B|B\/s|bps)$/;
+const UNIT = /\s*([kKMGT]i?(B|B\/s|bps)|[nuµμm]s)$/;
 
 /** The text with a plain minus, and without its percent sign. */
 export function bareNumber(text: string): string {
@@ -90,7 +90,7 @@ export class DecimalMarks {
       const isDecimal = plain % 1 > 0;
       evidence = joined(
         evidence,
-        isDecimal ? '.' : markIn(bareNumber(cells.text(row, column).replace(SIZE_OR_RATE, ''))),
+        isDecimal ? '.' : markIn(bareNumber(cells.text(row, column).replace(UNIT, ''))),
       );
     }
     columns.set(column, evidence);

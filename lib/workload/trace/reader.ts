@@ -1,19 +1,9 @@
 import { inputName, readText } from '../input/text.ts';
-import { Batch, READ } from './batch.ts';
+import { Batch } from './batch.ts';
 import { LF, lineBlocks } from './blocks.ts';
 import { detect, noRequests } from './detect.ts';
 import type { TraceOptions } from './options.ts';
 import type { Parser } from './parser.ts';
-
-export interface TraceRequest {
-  /** Since the trace's first timestamp, or 0 if it has none. It may step back. */
-  readonly atMs: number;
-  readonly op: 'read' | 'write';
-  /** From 0, in order of appearance. */
-  readonly volume: number;
-  readonly offset: number;
-  readonly bytes: number;
-}
 
 /**
  * Streams a trace's reads and writes in file order, from a path or `-`. It yields the same batch each
@@ -39,14 +29,4 @@ export async function* readBatches(path: string, options: TraceOptions = {}): As
     yield batch;
   }
   if (!hasRequests) throw noRequests(name);
-}
-
-/** The same, one request at a time. */
-export async function* readRequests(path: string, options: TraceOptions = {}): AsyncIterable<TraceRequest> {
-  for await (const { count, atMs, ops, volumes, offsets, sizes } of readBatches(path, options)) {
-    for (let i = 0; i < count; i++) {
-      const op = ops[i] === READ ? 'read' : 'write';
-      yield { atMs: atMs[i], op, volume: volumes[i], offset: offsets[i], bytes: sizes[i] };
-    }
-  }
 }

@@ -70,7 +70,7 @@ void CheckStore(unsigned seed) {
           pager.Keep();
           committed = std::move(draft);
         } catch (const StoreError& error) {
-          Check(std::string(error.what()).starts_with("FULL"), "only a full store stops a change");
+          Check(std::string(error.what()).starts_with("STORE_FULL"), "only a full store stops a change");
           was_full = true;
           pager.Undo();
         }
