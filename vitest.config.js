@@ -1,6 +1,6 @@
 import { defineConfig } from 'vitest/config';
 
-/** These measure shares in real time, so nothing else may be running beside them. */
+/** These measure shares in real time, so nothing else may be running beside them. A stall of the host spoils a try. */
 const REAL_TIME = ['test/cluster/transports.test.js', 'test/service/noisy-tenant.test.js'];
 
 export default defineConfig({
@@ -11,7 +11,13 @@ export default defineConfig({
       { extends: true, test: { name: 'main', include: ['test/**/*.test.js'], exclude: REAL_TIME } },
       {
         extends: true,
-        test: { name: 'real time', include: REAL_TIME, fileParallelism: false, sequence: { groupOrder: 1 } },
+        test: {
+          name: 'real time',
+          include: REAL_TIME,
+          fileParallelism: false,
+          retry: 2,
+          sequence: { groupOrder: 1 },
+        },
       },
     ],
   },

@@ -33,7 +33,7 @@ test.each([
   [`${HEADER}a,1,20,5,64,1,\n`, /:2: data: "20" has no unit/],
   [`${HEADER}a,1,20 Gb,5,64,1,\n`, /:2: data: the unit is "Gb"/],
   [`${HEADER}a,1,-2 GB,5,64,1,\n`, /:2: data: expected an amount of zero or more/],
-  [`${HEADER}a,1,"1,500 GB",5,64,1,\n`, /:2: data: "1,500" is ambiguous/],
+  [`${HEADER.replaceAll(',', '\t')}a\t1\t1,500 GB\t5\t64\t1\t\n`, /:2: data: "1,500" is ambiguous/],
   [`${HEADER}a,1,2 GB,40 Mbps,64,1,\n`, /:2: rate: expected a number/],
   [`${HEADER}a,1,2 GB,5,64,1,30\n`, /:2: mean: "30" has no unit/],
   [`${HEADER}a,0,2 GB,5,64,1,\n`, /:2: cores: expected a number from 0.001/],

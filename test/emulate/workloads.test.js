@@ -113,7 +113,7 @@ describe('workloads', () => {
     const stopping = new AbortController();
     const onProgress = ({ fraction }) => fraction > 0 && stopping.abort('enough');
     await expect(
-      alone({ rate: 1 }, { duration: '10d' }, { signal: stopping.signal, onProgress }),
+      alone({ rate: 1 }, { duration: '10d', sample: '1h' }, { signal: stopping.signal, onProgress }),
     ).rejects.toBe('enough');
   });
 });

@@ -30,7 +30,7 @@ The table's columns are id, cores, data (20 GB), rate (requests a second), size 
 and optionally the SLA's mean and p95 (30us).
 
 Example:
-  isoplane plan placement examples/workloads.csv --servers 8
+  isoplane plan placement node_modules/isoplane/examples/workloads.csv --servers 8
   isoplane plan placement --load 80% --prices strict`;
 
 export function addPlacement(plan: Command): void {
