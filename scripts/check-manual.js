@@ -13,8 +13,8 @@ process.on('exit', () => rmSync(scratch, { recursive: true, force: true }));
 
 const SERVER = /^npx isoplane (serve|donor --|replica \.)/;
 const FOR_A_CHECKOUT = /^npm start/;
-/** These stand for the reader's own code. */
-const FRAGMENT = /\b(app|query|pipeline|registry|resources, tenants)\b(?![^]*= async)/;
+/** Examples with these go inside the reader's own code. */
+const FRAGMENT = /\bapp\.|pipeline\(|registry|resources, tenants|baseline: query/;
 
 /** @param {string} text @returns {{ language: string, code: string }[]} */
 function stepsOf(text) {
