@@ -1,10 +1,10 @@
-import { execFileSync, spawnSync } from 'node:child_process';
 import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Redis } from 'ioredis';
 import { describe, expect, test } from 'vitest';
 import { ManualClock } from '../../lib/index.ts';
 import { Donor, PageCache } from '../../lib/storage.ts';
+import { certificateFor } from '../support/certificate.js';
 import { MemoryDevice, openCache, PAGE, readPages, spawnServer, startDonor } from '../support/devices.js';
 import { runCli, runScript, scratchFolder } from '../support/process.js';
 import { redisFor } from '../support/redis.js';
@@ -98,11 +98,7 @@ describe('trust', () => {
   });
 
   test('over TLS, the certificate is checked', async (context) => {
-    context.skip(spawnSync('openssl', ['version']).status !== 0, 'openssl is not installed');
-    const [cert, key] = ['cert.pem', 'key.pem'].map((name) => join(scratchFolder(), name));
-    const request =
-      'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1';
-    execFileSync('openssl', [...request.split(' '), '-out', cert, '-keyout', key], { stdio: 'ignore' });
+    const { cert, key } = certificateFor(context);
     const { address } = await spawnServer([
       'donor',
       '--size',

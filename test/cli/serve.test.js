@@ -20,13 +20,13 @@ function stackOver(remote) {
 
 function writeScenario(
   folder,
-  { layers, tenants = { a: { volume: '8 MiB' }, b: { volume: 3 * MIB + 512 } } } = {},
+  { layers, direct, tenants = { a: { volume: '8 MiB' }, b: { volume: 3 * MIB + 512 } } } = {},
 ) {
   const path = join(folder, 'scenario.json');
   writeFileSync(
     path,
     JSON.stringify({
-      resources: { disk: { capacity: 1e6, device: { file: { path: 'volumes' }, layers } } },
+      resources: { disk: { capacity: 1e6, device: { file: { path: 'volumes', direct }, layers } } },
       tenants,
     }),
   );
@@ -77,6 +77,18 @@ test('fio verifies mixed and unaligned I/O through the whole stack, while the do
   expect(isRunning).toBe(true);
   for (const { error, read, write } of await running)
     expect([error, read.total_ios > 100, write.total_ios > 100]).toEqual([0, true, true]);
+});
+
+test("fio verifies whole and partial pages through the kernel's cache, with no layers", async (context) => {
+  needTools(context, 'fio');
+  const { uris } = await serve(scratchFolder(), { direct: false });
+  const job = { rw: 'randwrite', iodepth: 16, verify: 'crc32c', verify_fatal: 1, verify_state_save: 0 };
+  const jobs = await fio(
+    { ...job, uri: uris.a, bsrange: '4k-256k' },
+    { ...job, uri: uris.b, bsrange: '1024-8192' },
+  );
+  for (const { error, read, write } of jobs)
+    expect([error, write.total_ios > 20, read.total_ios]).toEqual([0, true, write.total_ios]);
 });
 
 test("nbdcopy round-trips each volume, and no tenant sees another's bytes, whatever the scenario becomes", async (context) => {

@@ -9,6 +9,7 @@ import { DATA_FILE, LOG_FILE } from '../../lib/nvm/store/files.ts';
 import { NvmStore, Replica } from '../../lib/storage.ts';
 import { connect } from '../../lib/wire/connect.ts';
 import { listen } from '../../lib/wire/listen.ts';
+import { certificateFor } from '../support/certificate.js';
 import { FakeDisk } from '../support/fake-disk.js';
 import { audit, commitMany, commitNext, SMALL } from '../support/ledger.js';
 import {
@@ -72,6 +73,19 @@ test('refuses bad options, and the wrong secret', async () => {
   const { address } = await startReplica(b, { listen: '127.0.0.1:0', secret });
   await expect(openPrimary(a, [{ address }])).rejects.toMatchObject({ code: 'HANDSHAKE_FAILED' });
   expect(await commitNext(await openPrimary(a, [], { replicas: [{ address, secret }] }))).toBe(1);
+});
+
+test('over TLS, the certificate is checked, a copy and commits arrive, and the figures outlive both ends', async (context) => {
+  const [cert, key] = Object.values(certificateFor(context)).map((path) => readFileSync(path));
+  const [a, b] = [newSite(), newSite()];
+  const replica = await startReplica(b, { listen: '127.0.0.1:0', tls: { cert, key } });
+  const over = (tls) => openPrimary(a, [], { replicas: [{ address: replica.address, tls }] });
+  await expect(over(true)).rejects.toMatchObject({ code: 'HANDSHAKE_FAILED' });
+  const store = await over({ ca: cert });
+  for (let i = 0; i < 20; i++) await commitNext(store);
+  await store.close();
+  await replica.close();
+  expect([await auditCopy(b), replica.stats().keys]).toEqual([20, store.stats().keys]);
 });
 
 describe('a replica is left as it is by', () => {
