@@ -12,7 +12,12 @@ async function serve(scenario: string, { socket, json }: { socket: string; json?
   const stopped = untilStopped();
   // The socket is then closed to others from its first moment.
   process.umask(0o077);
-  const service = await serveScenario(scenario, path);
+  const stopping = new AbortController();
+  void stopped.then(() => stopping.abort());
+  const service = await serveScenario(scenario, path, stopping.signal).catch((error: unknown) => {
+    if (error !== stopping.signal.reason) throw error;
+  });
+  if (!service) return;
   const uriOf = (name: string): string =>
     `nbd+unix:///${encodeURIComponent(name)}?socket=${encodeURIComponent(path).replaceAll('%2F', '/')}`;
   const listed = service.exports.map(({ name, size }) => ({ name, sizeBytes: size, uri: uriOf(name) }));
@@ -22,9 +27,8 @@ async function serve(scenario: string, { socket, json }: { socket: string; json?
     ),
   );
   await stopped;
-  const figures = formatService(service);
   await service.close();
-  if (!json) print(false, {}, () => figures);
+  if (!json) print(false, {}, () => formatService(service));
 }
 
 export function addCommand(program: Command): void {

@@ -44,14 +44,14 @@ export function listenOptionsOf({ listen, secretFile, tlsCert, tlsKey }: ServerF
   };
 }
 
-/** Resolves on SIGINT or SIGTERM, or when a parent that forked us is gone. A second signal ends the process at once. */
+/** Resolves on SIGINT, SIGTERM or SIGHUP, or when a parent that forked us is gone. A second signal ends the process at once. */
 export function untilStopped(): Promise<void> {
   return new Promise((resolve) => {
     const stop = (): void => {
-      process.off('SIGINT', stop).off('SIGTERM', stop).off('disconnect', stop);
+      process.off('SIGINT', stop).off('SIGTERM', stop).off('SIGHUP', stop).off('disconnect', stop);
       resolve();
     };
-    process.on('SIGINT', stop).on('SIGTERM', stop).on('disconnect', stop);
+    process.on('SIGINT', stop).on('SIGTERM', stop).on('SIGHUP', stop).on('disconnect', stop);
     process.channel?.unref();
   });
 }

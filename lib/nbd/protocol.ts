@@ -1,11 +1,11 @@
 // The Network Block Device protocol's numbers, all of which are sent big-endian.
 
-/** One range of bytes that clients may open. Offsets and lengths have been checked. */
+/** One range of bytes that clients may open. Offsets and lengths have been checked. `signal` says that the client is gone. */
 export interface NbdExport {
   readonly size: number;
-  read(target: Uint8Array, offset: number): Promise<unknown>;
-  write(source: Uint8Array, offset: number): Promise<unknown>;
-  trim(offset: number, length: number): Promise<unknown>;
+  read(target: Uint8Array, offset: number, signal: AbortSignal): Promise<unknown>;
+  write(source: Uint8Array, offset: number, signal: AbortSignal): Promise<unknown>;
+  trim(offset: number, length: number, signal: AbortSignal): Promise<unknown>;
   /** Covers every connection's settled writes and trims. */
   flush(): Promise<unknown>;
 }

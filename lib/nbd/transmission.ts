@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import type { Socket } from 'node:net';
 import { IsoplaneError } from '../base/errors.ts';
 import type { BufferPool } from '../device/aligned.ts';
@@ -46,6 +47,8 @@ export class Transmission {
   private filled = 0;
   private openRequests = 0;
   private openBytes = 0;
+  private readonly gone = new AbortController();
+  private hasSaidGoodbye = false;
   private isLeaving = false;
   private isShuttingDown = false;
 
@@ -55,6 +58,9 @@ export class Transmission {
     this.buffers = buffers;
     socket.on('data', (chunk: Buffer) => this.receive(chunk));
     socket.on('end', () => this.leave());
+    setMaxListeners(0, this.gone.signal);
+    // What came before an orderly disconnect must still be carried out.
+    socket.on('close', () => this.hasSaidGoodbye || this.gone.abort());
   }
 
   /** Refuses later requests, and ends the connection once the earlier ones are answered. */
@@ -91,7 +97,8 @@ export class Transmission {
       this.isLeaving = true;
       return void this.socket.destroy();
     }
-    if (type === COMMAND.disconnect) return void this.leave();
+    this.hasSaidGoodbye = type === COMMAND.disconnect;
+    if (this.hasSaidGoodbye) return void this.leave();
     const reply = Buffer.allocUnsafe(REPLY_BYTES);
     reply.writeUInt32BE(SIMPLE_REPLY_MAGIC, 0);
     reply.writeInt32BE(header.readInt32BE(8), 8);
@@ -117,14 +124,17 @@ export class Transmission {
 
   private async answer(request: Request): Promise<void> {
     const { socket, target } = this;
+    const { signal } = this.gone;
     const { flags, type, offset, length, reply, buffer } = request;
     const bytes = buffer && (buffer.length === length ? buffer : buffer.subarray(0, length));
     let errorNumber = this.refusalOf(request);
     try {
       if (errorNumber === 0) {
         if (bytes?.length)
-          await (type === COMMAND.read ? target.read(bytes, offset) : target.write(bytes, offset));
-        else if (type === COMMAND.trim) await target.trim(offset, length);
+          await (type === COMMAND.read
+            ? target.read(bytes, offset, signal)
+            : target.write(bytes, offset, signal));
+        else if (type === COMMAND.trim) await target.trim(offset, length, signal);
         if (type === COMMAND.flush || (type !== COMMAND.read && flags === FORCE_UNIT_ACCESS))
           await target.flush();
       }

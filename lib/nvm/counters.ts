@@ -58,6 +58,7 @@ export class NvmCounters {
   /** Of both tiers, in bytes. */
   readonly size: number;
   #native: NativeCounters | undefined;
+  #lastStats: NvmStats | undefined;
   readonly #settings: NvmSettings;
   readonly #clock: Clock;
   #startMs: number;
@@ -102,6 +103,7 @@ export class NvmCounters {
 
   /** Since the start, or the last `reset`. */
   stats(): NvmStats {
+    if (this.#lastStats) return structuredClone(this.#lastStats);
     const [
       fastPages,
       fastRead,
@@ -172,6 +174,7 @@ export class NvmCounters {
 
   /** @internal Frees the native object. */
   release(): void {
+    this.#lastStats = this.stats();
     this.#native?.close();
     this.#native = undefined;
   }

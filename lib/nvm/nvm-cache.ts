@@ -14,6 +14,10 @@ import { NvmStore, type NvmStoreOptions } from './store/nvm-store.ts';
 export interface NvmCacheOptions extends Omit<NvmStoreOptions, 'durability'> {
   /** Where the store lies. Without one it is in plain memory, and `flush` has to empty it into the device. */
   readonly directory?: string | undefined;
+  /** Your name for the device. Pages that a crash left are then taken up only under that name, even if it has grown. */
+  readonly deviceId?: string | undefined;
+  /** @internal */
+  readonly isScratch?: boolean | undefined;
 }
 
 /** All in pages. */
@@ -58,17 +62,20 @@ export class NvmCache implements Device {
   /** Pages that a crash left in `directory` are taken up again, so `device` must be the same one. */
   static async open(device: Device, options: NvmCacheOptions): Promise<NvmCache> {
     const below = deviceOf(device, ['device']);
-    const { directory, ...rest } = recordOf(options, []);
+    const { directory, deviceId, isScratch, ...rest } = recordOf(options, []);
+    const id = deviceId === undefined ? null : textOf(deviceId, ['deviceId']);
     // A store that came back older than the device would undo what had been flushed.
     if (rest.durability !== undefined)
       throw refusal(['durability'], "a cache's store is always safe from a power cut");
     const store = await (directory === undefined
       ? NvmStore.inMemory(rest as unknown as NvmOptions)
       : NvmStore.open(textOf(directory, ['directory']), rest));
-    const shelf = await PageShelf.open(store, below.size).catch(async (error: unknown) => {
-      await store.close();
-      throw error;
-    });
+    const shelf = await PageShelf.open(store, { bytes: below.size, id, isScratch: isScratch === true }).catch(
+      async (error: unknown) => {
+        await store.close();
+        throw error;
+      },
+    );
     return new NvmCache(below, shelf, directory !== undefined);
   }
 

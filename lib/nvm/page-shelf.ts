@@ -1,15 +1,13 @@
 // The NVM cache's pages, as entries of a store. A page's key is its number, in six big-endian bytes.
-import { IsoplaneError, refusal } from '../base/errors.ts';
+import { IsoplaneError } from '../base/errors.ts';
 import { inParallel } from '../base/parallel.ts';
 import { PAGE_BYTES } from '../device/aligned.ts';
 import type { Stretch } from '../device/pages.ts';
+import { checkLabel, type DeviceLabel, LABEL_KEY, writeLabel } from './cache-label.ts';
 import type { NvmStore } from './store/nvm-store.ts';
 import type { Transaction } from './store/transaction.ts';
 
 const KEY_BYTES = 6;
-/** The empty key says what the store holds. */
-const LABEL_KEY = '';
-const FORMAT_VERSION = 1;
 /** The rest is for the tree, even when its leaves are nearly empty. */
 const USABLE_SHARE = 0.96;
 const BATCH_PAGES = 16;
@@ -18,24 +16,6 @@ function keyOf(page: number): Buffer {
   const key = Buffer.allocUnsafe(KEY_BYTES);
   key.writeUIntBE(page, 0, KEY_BYTES);
   return key;
-}
-
-async function checkLabel(store: NvmStore, deviceBytes: number): Promise<void> {
-  const found = (await store.get(LABEL_KEY))?.toString();
-  const [, version, size] = /^isoplane cache (\d+) of (\d+) bytes$/.exec(found ?? '') ?? [];
-  if (version === undefined && store.stats().keys > 0)
-    throw refusal(['directory'], "this store holds something other than a cache's pages");
-  if (version !== undefined && Number(version) !== FORMAT_VERSION) {
-    throw new IsoplaneError(
-      'UNKNOWN_VERSION',
-      `the cache's format is ${version}, and this release reads ${FORMAT_VERSION}`,
-    );
-  }
-  if (store.stats().keys > 1 && Number(size) !== deviceBytes) {
-    throw refusal(['directory'], `this store holds unwritten pages of another device, of ${size} bytes`);
-  }
-  const label = `isoplane cache ${FORMAT_VERSION} of ${deviceBytes} bytes`;
-  if (found !== label) await store.transaction((tx) => tx.put(LABEL_KEY, label));
 }
 
 /** The caller keeps two calls from using one page at once. */
@@ -51,8 +31,8 @@ export class PageShelf {
     this.store = store;
   }
 
-  static async open(store: NvmStore, deviceBytes: number): Promise<PageShelf> {
-    await checkLabel(store, deviceBytes);
+  static async open(store: NvmStore, device: DeviceLabel): Promise<PageShelf> {
+    const arePagesWanted = await checkLabel(store, device);
     const shelf = new PageShelf(store);
     // Which pages were clean is not stored. Writing a clean one again does no harm.
     for (let after: Uint8Array | undefined = Buffer.from(LABEL_KEY); after; ) {
@@ -60,6 +40,8 @@ export class PageShelf {
       for (const key of keys) shelf.use(key.readUIntBE(0, KEY_BYTES), true);
       after = keys.at(-1);
     }
+    if (!arePagesWanted) await shelf.clear();
+    await writeLabel(store, device);
     shelf.capacityPages = Math.floor(
       USABLE_SHARE * (shelf.resident.size + store.stats().freeBytes / PAGE_BYTES),
     );

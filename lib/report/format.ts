@@ -38,7 +38,7 @@ export function formatBytes(bytes: number): string {
   return `${Number(threeFigures(bytes / 1024 ** power))} ${unit}`;
 }
 
-const LONG_SPANS = [
+export const LONG_SPANS = [
   ['days', 86_400_000],
   ['h', 3_600_000],
   ['min', 60_000],

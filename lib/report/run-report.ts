@@ -1,6 +1,6 @@
 import { styleText } from 'node:util';
 import type { Report, RunResult, TenantResult } from '../emulate/results.ts';
-import { formatCount, formatMs, formatPercent, formatScaled, printable } from './format.ts';
+import { formatCount, formatMs, formatPercent, formatScaled, formatSpan, printable } from './format.ts';
 import { describeLayer } from './layer-report.ts';
 import { type Column, linesOf, numeric, type Table, tableOf } from './table.ts';
 
@@ -102,7 +102,7 @@ export function formatReport({ runs, expectations }: Report, hasColour: boolean)
   const paint: Paint = (verdict) =>
     /^(met|MISSED)$/.test(verdict) ? style(verdict === 'met' ? 'green' : 'red', verdict) : verdict;
   const blocks = runs.map((run) => {
-    const heading = `${style('bold', printable(run.name))} (${basisOf(run)}, ${formatMs(run.durationMs)} of ${run.clock} time)`;
+    const heading = `${style('bold', printable(run.name))} (${basisOf(run)}, ${formatSpan(run.durationMs)} of ${run.clock} time)`;
     const notes = resourceNotes(run).map((note) => style('dim', note));
     return [
       heading,

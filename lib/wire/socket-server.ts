@@ -1,7 +1,8 @@
 // Listening on a port or a unix socket, whatever is then spoken.
 import { once } from 'node:events';
-import { chmodSync, lstatSync, rmSync } from 'node:fs';
+import { chmodSync, lstatSync, rmSync, statSync } from 'node:fs';
 import { type AddressInfo, connect, type Server, type Socket } from 'node:net';
+import { dirname } from 'node:path';
 import { IsoplaneError, reasonOf } from '../base/errors.ts';
 import { type Address, formatAddress } from './endpoint.ts';
 
@@ -32,7 +33,11 @@ export async function bind(server: Server, address: Address): Promise<Listener> 
     sockets.add(socket.once('close', () => sockets.delete(socket)));
   });
   try {
-    if ('path' in address) await removeDeadSocket(address.path);
+    if ('path' in address) {
+      // Node would report a missing folder as a lack of permission.
+      statSync(dirname(address.path));
+      await removeDeadSocket(address.path);
+    }
     await once(server.listen({ ...address, exclusive: true }), 'listening');
     if ('path' in address) chmodSync(address.path, 0o600);
   } catch (cause) {

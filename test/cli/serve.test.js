@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { spawnServer } from '../support/devices.js';
 import { fio, needTools, rawClient, run } from '../support/nbd.js';
 import { CLI, runCli, scratchFolder } from '../support/process.js';
@@ -20,13 +20,18 @@ function stackOver(remote) {
 
 function writeScenario(
   folder,
-  { layers, direct, tenants = { a: { volume: '8 MiB' }, b: { volume: 3 * MIB + 512 } } } = {},
+  {
+    layers,
+    direct,
+    file = { path: 'volumes', direct },
+    tenants = { a: { volume: '8 MiB' }, b: { volume: 3 * MIB + 512 } },
+  } = {},
 ) {
   const path = join(folder, 'scenario.json');
   writeFileSync(
     path,
     JSON.stringify({
-      resources: { disk: { capacity: 1e6, device: { file: { path: 'volumes', direct }, layers } } },
+      resources: { disk: { capacity: 1e6, device: { file, layers } } },
       tenants,
     }),
   );
@@ -163,7 +168,9 @@ test('when it is stopped, it says what each tenant asked for and what each layer
   await client.call({ type: 1, data: Buffer.alloc(100) });
   serving.child.kill('SIGTERM');
   const { stdout } = await serving;
-  expect(stdout).toMatch(/\nb +4 +16 KiB +1 +100 B +0 +0\ncache: [\d.]+% hits.*\nnvm: /);
+  expect(stdout).toMatch(
+    /\nb +4 +16 KiB +1 +100 B +0 +0\ncache: [\d.]+% hits.*\nnvm: .* 1 pages written back/,
+  );
 });
 
 test('after kill -9, every write that was flushed or forced is there', async () => {
@@ -206,7 +213,12 @@ test('a file that is in use, foreign, damaged or of another layout is refused an
   expect(refusalOf({ tenants: { a: { volume: '9 MiB' } } })).toMatch(
     /tenants.a.volume: .*cannot change its size/,
   );
-  writeFileSync(path, readFileSync(path).fill('x', 100, 101));
+  const whole = readFileSync(path);
+  writeFileSync(path, whole.subarray(0, 2 * MIB));
+  expect(refusalOf()).toMatch(/is damaged: it ends before/);
+  writeFileSync(path, whole.fill('x', MIB / 2 + 100, MIB / 2 + 101));
+  await (await serve(folder)).kill('SIGTERM');
+  writeFileSync(path, whole.fill('x', 100, 101));
   expect(refusalOf()).toMatch(/is damaged/);
   writeFileSync(path, 'my notes');
   expect(refusalOf()).toMatch(/not made by isoplane serve/);
@@ -218,4 +230,75 @@ test('a file that is in use, foreign, damaged or of another layout is refused an
     }),
   );
   expect(runCli(['run', join(folder, 'run.json')]).stderr).toMatch(/a run would write over it/);
+});
+
+describe('after a crash that left flushed writes in an NVM folder', () => {
+  const layers = [{ nvm: { fast: '1 MiB', slow: '1 MiB', directory: 'nvm' } }];
+  const [a, b] = [{ a: { volume: '1 MiB' } }, { b: { volume: '1 MiB' } }];
+
+  async function crash(options) {
+    const folder = scratchFolder();
+    const server = await serve(folder, { layers, tenants: a, ...options });
+    const client = await rawClient(server.socket);
+    await client.open('a');
+    expect(await client.call({ type: 1, flags: 1, data: Buffer.from('kept') })).toBe(0);
+    await server.kill();
+    return folder;
+  }
+
+  async function startOf(folder, options, name) {
+    const server = await serve(folder, options);
+    const client = await rawClient(server.socket);
+    await client.open(name);
+    await client.call({ type: 0, length: 4 });
+    const text = (await client.take(4)).toString();
+    expect(await server.kill('SIGTERM')).toEqual([0, null]);
+    return text;
+  }
+
+  test('the folder and the file cannot be parted, a tenant can be added, and then the layer can go', async () => {
+    const folder = await crash();
+    const refusalOf = (options) =>
+      runCli(['serve', writeScenario(folder, options), '--socket', join(folder, 'nbd.sock')]).stderr;
+    expect(refusalOf({ tenants: a })).toMatch(/may have flushed writes that are only in .*nvm/);
+    for (const file of [{ path: 'other' }, {}])
+      expect(refusalOf({ layers, file, tenants: b })).toMatch(/unwritten pages of another device/);
+    expect(await startOf(folder, { layers, tenants: { ...b, ...a } }, 'a')).toBe('kept');
+    expect(await startOf(folder, { tenants: a }, 'a')).toBe('kept');
+  });
+
+  test('those of a scratch file are dropped', async () => {
+    const folder = await crash({ file: {} });
+    expect(await startOf(folder, { layers, file: {}, tenants: b }, 'b')).not.toBe('kept');
+  });
+});
+
+test('a volume that the file cannot grow for is forgotten', async () => {
+  const folder = scratchFolder();
+  const tenants = { a: { volume: '1 MiB' } };
+  await (await serve(folder, { tenants })).kill('SIGTERM');
+  const scenario = writeScenario(folder, { tenants: { ...tenants, b: { volume: '1 GiB' } } });
+  const limited = ['-c', 'ulimit -f 65536 && exec "$@"', 'sh', process.execPath, CLI, 'serve', scenario];
+  await expect(run('sh', limited, { cwd: folder })).rejects.toThrow(/file too large/);
+  const { exports } = await serve(folder, { tenants: { ...tenants, b: { volume: '2 MiB' } } });
+  expect(exports.map(({ sizeBytes }) => sizeBytes)).toEqual([MIB, 2 * MIB]);
+});
+
+test('a signal cuts a slow start short', async () => {
+  const folder = scratchFolder();
+  const device = {
+    file: { path: 'volumes' },
+    model: { capacity: 10 },
+    preload: true,
+    layers: [{ cache: { size: '1 MiB' } }],
+  };
+  writeFileSync(
+    join(folder, 's.json'),
+    JSON.stringify({ resources: { disk: { capacity: 10, device } }, tenants: { a: { volume: '100 GiB' } } }),
+  );
+  const serving = run(process.execPath, [CLI, 'serve', 's.json'], { cwd: folder });
+  onTestFinished(() => serving.child.kill('SIGKILL'));
+  await expect.poll(() => existsSync(join(folder, 'volumes')), { timeout: 30_000 }).toBe(true);
+  serving.child.kill('SIGHUP');
+  expect(await serving).toEqual({ stdout: '', stderr: '' });
 });

@@ -154,3 +154,21 @@ test('noise, oversize writes and clients that vanish end only their own connecti
   }
   expect([await steady.call({ type: FLUSH }), disk.bytes.equals(before)]).toEqual([0, true]);
 });
+
+test.each([
+  ['vanishes gives up', [], true],
+  ['disconnects in order keeps', [{ type: DISCONNECT }], false],
+])('a client that %s the requests that still wait', async (_, farewell, isAborted) => {
+  const { disk, opened, server } = await setUp();
+  const waiting = [];
+  disk.write = (_bytes, _offset, signal) => new Promise((release) => waiting.push({ signal, release }));
+  const client = await opened();
+  for (const request of [...[1, 2].map(() => ({ type: WRITE, data: Buffer.of(1) })), ...farewell])
+    client.send(request);
+  await expect.poll(() => waiting.length).toBe(2);
+  client.socket.destroy();
+  await client.closed;
+  waiting[0].release();
+  await server.close();
+  expect(waiting[1].signal.aborted).toBe(isAborted);
+});

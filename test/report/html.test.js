@@ -106,6 +106,17 @@ test.for([
     shows: ['Page cache of disk', 'Wear', 'Deadlines missed', '__proto__'],
   },
   {
+    name: 'run, for days, with a tenant that only a variant has',
+    args: ['run', '-'],
+    input: scenario({
+      duration: '20d',
+      tenants: { a: { workloads: [{ rate: '1/h' }] } },
+      compare: { more: { tenants: { [`c${'x'.repeat(300)}`]: { workloads: [{ rate: '2/h' }] } } } },
+    }),
+    verdict: /requests completed/,
+    shows: ['xx, more', '15 days'],
+  },
+  {
     name: 'run, with a crowd',
     args: ['run', '-'],
     input: scenario({ tenants: crowd }),
@@ -150,7 +161,7 @@ test.for([
     name: 'placement',
     args: ['plan', 'placement', '-'],
     input: `id,cores,data,rate,size,reads\n${HOSTILE},2,10 GB,1000,1 KiB,95%\n`,
-    verdict: /1 workload fits on 1 server/,
+    verdict: /1 workload is placed on 1 server/,
     shows: [HOSTILE, 'Cost an hour'],
   },
   {

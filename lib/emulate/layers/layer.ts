@@ -9,6 +9,8 @@ export interface Site {
   readonly clock: Clock;
   readonly isVirtual: boolean;
   readonly seed: number;
+  /** Of a file that outlives the process. */
+  readonly deviceId?: string | undefined;
 }
 
 export interface Layer {
@@ -32,6 +34,8 @@ export interface LayerPlan {
   readonly field: FieldPath;
   /** Whether some of its time comes from a model, even on the real clock. */
   readonly isModelled: boolean;
+  /** Where it keeps flushed writes that the device below may not have yet. */
+  readonly directory?: string | undefined;
   /** Throws if it cannot run on this kind of clock. */
   checkClock?(isVirtual: boolean): void;
   open(below: Device, site: Site): Promise<Layer>;

@@ -72,6 +72,7 @@ export function parseNvmLayer(value: unknown, field: FieldPath, base: string): L
   return {
     field,
     isModelled: isInjected,
+    directory,
     checkClock(isVirtual) {
       if (isVirtual && directory !== undefined)
         throw refusal([...field, 'directory'], 'files need clock: real');
@@ -79,7 +80,14 @@ export function parseNvmLayer(value: unknown, field: FieldPath, base: string): L
         throw refusal([...field, 'latency'], 'in virtual time, counted latency already moves the clock');
     },
     async open(below, site) {
-      const options = { ...pick(given, NVM_KEYS), directory, clock: site.clock } as NvmCacheOptions;
+      const { clock, deviceId } = site;
+      const options = {
+        ...pick(given, NVM_KEYS),
+        directory,
+        clock,
+        deviceId,
+        isScratch: deviceId === undefined,
+      } as NvmCacheOptions;
       return layerOver(await NvmCache.open(below, options), given.sla as SlaOptions | undefined, site);
     },
   };

@@ -11,8 +11,9 @@ import type { FilePlan, ResourcePlan } from '../resource-options.ts';
 import type { LayerResult } from '../results.ts';
 import { parseServedVariant } from '../scenario.ts';
 import type { Variant } from '../variant.ts';
-import { claimBackingFile, endOf, type Volume, withVolumes } from './backing-file.ts';
+import { BackingFile } from './backing-file.ts';
 import { VolumeExport } from './volume-export.ts';
+import { endOf, withVolumes } from './volumes.ts';
 
 export interface Service {
   readonly exports: readonly Pick<VolumeExport, 'name' | 'size' | 'counts'>[];
@@ -43,21 +44,6 @@ function servedResource({ resources, tenants, isVirtual }: Variant): ResourcePla
   return resource;
 }
 
-async function openFile(
-  { path, ...options }: FilePlan,
-  { tenants }: Variant,
-  closers: Closers,
-): Promise<[FileDevice, Volume[]]> {
-  const backing = path === undefined ? undefined : await claimBackingFile(path, tenants);
-  if (backing) closers.push(backing.close);
-  const volumes = backing?.volumes ?? withVolumes([], tenants, 0);
-  const file = await (path === undefined
-    ? FileDevice.scratch({ ...options, size: endOf(volumes, 0) })
-    : FileDevice.open(path, { direct: options.direct }));
-  closers.push(() => file.close());
-  return [file, volumes];
-}
-
 /** Every one is tried, the latest first. */
 async function closeAll(closers: Closers): Promise<void> {
   const failures: unknown[] = [];
@@ -66,32 +52,64 @@ async function closeAll(closers: Closers): Promise<void> {
   if (failures.length > 0) throw failures[0];
 }
 
-export async function serveScenario(scenarioPath: string, socketPath: string): Promise<Service> {
+async function start(
+  variant: Variant,
+  socketPath: string,
+  closers: Closers,
+  signal: AbortSignal | undefined,
+): Promise<Service> {
+  const resource = servedResource(variant);
+  const { path, ...options } = resource.file as FilePlan;
+  const stores = resource.layers.flatMap(({ directory }) => directory ?? []);
+  const backing = path === undefined ? undefined : await BackingFile.claim(path, variant.tenants, stores);
+  if (backing) closers.push(() => backing.close());
+  const volumes = backing?.volumes ?? withVolumes([], variant.tenants, 0);
+  const file = await (path === undefined
+    ? FileDevice.scratch({ ...options, size: endOf(volumes, 0), signal })
+    : FileDevice.open(path, { direct: options.direct }));
+  closers.push(
+    () => file.close(),
+    () => file.flush(),
+  );
+
+  const site = { clock: systemClock, isVirtual: false, seed: variant.seed, deviceId: backing?.id };
+  const stack =
+    resource.model || resource.layers.length > 0
+      ? await Stack.open(resource, file.size, file, site)
+      : undefined;
+  if (stack) {
+    closers.push(async () => {
+      await stack.close();
+      await file.flush();
+      await backing?.setStores([]);
+    });
+    await backing?.setStores(stores);
+    if (resource.isPreloaded) await stack.preload(signal);
+    stack.tell('start');
+    stack.tell('startCounting');
+  }
+
+  const plane = variant.enforced.has(resource) ? new Plane(variant.plane) : undefined;
+  if (plane) closers.push(() => plane.close());
+  const names = new Set(variant.tenants.map(({ name }) => name));
+  const exports = volumes
+    .filter(([name]) => names.has(name))
+    .map((volume) => new VolumeExport(volume, stack ?? file, resource, plane));
+  const listener = await serveNbd(socketPath, new Map(exports.map((each) => [each.name, each])));
+  closers.push(listener.close);
+  return { exports, layers: () => stack?.results() ?? [], close: () => closeAll(closers) };
+}
+
+/** `signal` cuts the start short. */
+export async function serveScenario(
+  scenarioPath: string,
+  socketPath: string,
+  signal?: AbortSignal,
+): Promise<Service> {
   const document = await readDocument(scenarioPath);
   const closers: Closers = [];
   try {
-    const variant = parseServedVariant(document);
-    const resource = servedResource(variant);
-    const [file, volumes] = await openFile(resource.file as FilePlan, variant, closers);
-    closers.push(() => file.flush());
-    const site = { clock: systemClock, isVirtual: false, seed: variant.seed };
-    const stack =
-      resource.model || resource.layers.length > 0
-        ? await Stack.open(resource, file.size, file, site)
-        : undefined;
-    if (stack) closers.push(() => stack.close());
-    if (resource.isPreloaded) await stack?.preload(undefined);
-    stack?.tell('start');
-    stack?.tell('startCounting');
-    const plane = variant.enforced.has(resource) ? new Plane(variant.plane) : undefined;
-    if (plane) closers.push(() => plane.close());
-    const names = new Set(variant.tenants.map(({ name }) => name));
-    const exports = volumes
-      .filter(([name]) => names.has(name))
-      .map((volume) => new VolumeExport(volume, stack ?? file, resource, plane));
-    const listener = await serveNbd(socketPath, new Map(exports.map((each) => [each.name, each])));
-    closers.push(listener.close);
-    return { exports, layers: () => stack?.results() ?? [], close: () => closeAll(closers) };
+    return await start(parseServedVariant(document), socketPath, closers, signal);
   } catch (error) {
     await closeAll(closers).catch(() => {});
     throw locate(error, document, undefined);

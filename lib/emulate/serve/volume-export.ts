@@ -6,7 +6,7 @@ import type { Ticket } from '../../enforce/ticket.ts';
 import type { NbdExport } from '../../nbd/protocol.ts';
 import { Stack } from '../layers/stack.ts';
 import type { ResourcePlan } from '../resource-options.ts';
-import type { Volume } from './backing-file.ts';
+import type { Volume } from './volumes.ts';
 
 const DONE = Promise.resolve();
 
@@ -28,11 +28,11 @@ export class VolumeExport implements NbdExport {
     this.flow = plane?.flow(this.name, [resource.name]);
   }
 
-  read(target: Uint8Array, offset: number): Promise<unknown> {
+  read(target: Uint8Array, offset: number, signal: AbortSignal): Promise<unknown> {
     const { device, resource } = this;
     this.counts.reads++;
     this.counts.readBytes += target.length;
-    return this.admit('read', target.length, (ticket) => {
+    return this.admit('read', target.length, signal, (ticket) => {
       const at = this.start + offset;
       if (!(device instanceof Stack))
         return device.inline?.tryRead(target, at) ? DONE : device.read(target, at);
@@ -45,11 +45,11 @@ export class VolumeExport implements NbdExport {
     });
   }
 
-  write(source: Uint8Array, offset: number): Promise<unknown> {
+  write(source: Uint8Array, offset: number, signal: AbortSignal): Promise<unknown> {
     const { device } = this;
     this.counts.writes++;
     this.counts.writtenBytes += source.length;
-    return this.admit('write', source.length, () => {
+    return this.admit('write', source.length, signal, () => {
       const at = this.start + offset;
       return !(device instanceof Stack) && device.inline?.tryWrite(source, at)
         ? DONE
@@ -58,9 +58,9 @@ export class VolumeExport implements NbdExport {
   }
 
   /** It moves no data, so it costs what the write of one page would. */
-  trim(offset: number, length: number): Promise<unknown> {
+  trim(offset: number, length: number, signal: AbortSignal): Promise<unknown> {
     this.counts.trims++;
-    return this.admit('write', PAGE_BYTES, () => this.device.trim(this.start + offset, length));
+    return this.admit('write', PAGE_BYTES, signal, () => this.device.trim(this.start + offset, length));
   }
 
   flush(): Promise<unknown> {
@@ -68,7 +68,12 @@ export class VolumeExport implements NbdExport {
     return this.device.flush();
   }
 
-  private admit(op: string, bytes: number, task: (ticket?: Ticket) => Promise<unknown>): Promise<unknown> {
-    return this.flow ? this.flow.run({ bytes, op }, task) : task();
+  private admit(
+    op: string,
+    bytes: number,
+    signal: AbortSignal,
+    task: (ticket?: Ticket) => Promise<unknown>,
+  ): Promise<unknown> {
+    return this.flow ? this.flow.run({ bytes, op, signal }, task) : task();
   }
 }

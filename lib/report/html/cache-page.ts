@@ -32,7 +32,7 @@ export function cachePage(
   );
   return {
     command: 'cache',
-    verdict: `A cache of ${size(smallest)} misses ${formatPercent(smallest.missRatio)} of references${gain}.`,
+    verdict: `${hasDonor ? 'With the donor behind it, a' : 'A'} cache of ${size(smallest)} misses ${formatPercent(smallest.missRatio)} of references${gain}.`,
     details: best === smallest && sorted.length > 1 ? ['No larger size that was tried does better.'] : [],
     sections: sectionsOf('modelled', [{ title: 'Miss-ratio curve', chart }], blocks),
   };

@@ -57,7 +57,8 @@ export function counted(count: number, noun: string): string {
 function renderTable({ columns, rows }: Table): Markup {
   const classOf = (i: number, cell?: string): Markup | false => {
     if (columns[i].isNumeric) return markup` class="number"`;
-    if (columns[i].decorate && cell) return markup` class="${cell === 'met' ? 'teal' : 'red'}"`;
+    if (columns[i].decorate && cell && cell !== '-')
+      return markup` class="${cell === 'met' ? 'teal' : 'red'}"`;
     return false;
   };
   const head = columns.map(({ heading }, i) => markup`<th${classOf(i)}>${heading}</th>`);

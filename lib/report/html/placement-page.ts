@@ -75,11 +75,13 @@ function layoutSummary({ costs, policy, workloads, servers }: PlacementPlan): Su
             ),
           },
         ];
+  const overloaded = loads.filter(({ value }) => value >= 1).length;
   const placed = workloads.length - refused;
   return {
-    verdict: `${counted(placed, 'workload')} ${placed === 1 ? 'fits' : 'fit'} on ${counted(servers.length, 'server')}, for ${formatDollars(costPerHour)} an hour.`,
-    isGood: refused === 0,
+    verdict: `${counted(placed, 'workload')} ${placed === 1 ? 'is' : 'are'} placed on ${counted(servers.length, 'server')}, for ${formatDollars(costPerHour)} an hour.`,
+    isGood: refused === 0 && overloaded === 0,
     details: [
+      ...(overloaded > 0 ? [`Overloaded: ${counted(overloaded, 'server')}.`] : []),
       `Placed by ${POLICY_TITLES[policy]}. Refused: ${refused}. Paying a penalty: ${penalised} (${formatPercent(penalised / (placed || 1))}).`,
     ],
     figures: [

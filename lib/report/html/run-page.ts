@@ -1,5 +1,5 @@
 import type { Report, RunResult, TenantResult } from '../../emulate/results.ts';
-import { formatCount, formatMs } from '../format.ts';
+import { formatCount, formatSpan } from '../format.ts';
 import {
   basisOf,
   expectationTable,
@@ -13,7 +13,13 @@ import { type Box, barChart, boxChart, MOST_ROWS } from './charts.ts';
 import { layerFigures } from './layer-figures.ts';
 import type { Figure, Page, Section } from './page.ts';
 import { isLetDown, runVerdict } from './run-verdict.ts';
-import { capacityFigures, guaranteeFigures, tenantColours, throughputFigure } from './timeline-figures.ts';
+import {
+  type Colours,
+  capacityFigures,
+  guaranteeFigures,
+  tenantColours,
+  throughputFigure,
+} from './timeline-figures.ts';
 
 const MOST_DRAWN_RUNS = 12;
 const MOST_LAYERED_RESOURCES = 4;
@@ -24,8 +30,7 @@ function quantilesOf({ p1Ms, p25Ms, p50Ms, p75Ms, p99Ms }: TenantResult): Box['v
   return p1Ms && p25Ms && p50Ms && p75Ms && p99Ms ? [p1Ms, p25Ms, p50Ms, p75Ms, p99Ms] : null;
 }
 
-function latencyFigure(run: RunResult): Figure {
-  const colours = tenantColours(run);
+function latencyFigure(run: RunResult, colours: Colours): Figure {
   const boxes = Object.entries(run.tenants)
     .sort(([, a], [, b]) => (b.p99Ms ?? 0) - (a.p99Ms ?? 0))
     .map(
@@ -52,8 +57,7 @@ function deadlineFigures({ tenants }: RunResult): Figure[] {
 }
 
 /** Each tenant in every run, on one scale, where there are few enough for that. */
-function comparisonFigures(runs: readonly RunResult[]): Figure[] {
-  const colours = tenantColours(runs[0]);
+function comparisonFigures(runs: readonly RunResult[], colours: Colours): Figure[] {
   const rows = Array.from(colours).flatMap(([tenant, colour]) =>
     runs
       .filter(({ tenants }) => Object.hasOwn(tenants, tenant))
@@ -63,8 +67,8 @@ function comparisonFigures(runs: readonly RunResult[]): Figure[] {
         result: run.tenants[tenant],
       })),
   );
-  if (runs.length < 2 || rows.length > MOST_ROWS || colours.size < Object.keys(runs[0].tenants).length)
-    return [];
+  const isEveryone = runs.every(({ tenants }) => Object.keys(tenants).every((name) => colours.has(name)));
+  if (runs.length < 2 || rows.length > MOST_ROWS || !isEveryone) return [];
   const bars = rows.map((row) => ({ ...row, value: row.result.bytesPerSecond }));
   const boxes = rows.map((row) => ({ ...row, values: quantilesOf(row.result) }));
   return [
@@ -73,16 +77,16 @@ function comparisonFigures(runs: readonly RunResult[]): Figure[] {
   ];
 }
 
-function figuresOf(run: RunResult, hasLatency: boolean): Figure[] {
+function figuresOf(run: RunResult, colours: Colours, hasLatency: boolean): Figure[] {
   const layered = Object.entries(run.resources)
     .filter(([, { layers }]) => layers.length > 0)
     .sort(([, a], [, b]) => b.used - a.used)
     .slice(0, MOST_LAYERED_RESOURCES);
   return [
     ...guaranteeFigures(run),
-    throughputFigure(run),
+    throughputFigure(run, colours),
     ...capacityFigures(run),
-    ...(hasLatency ? [latencyFigure(run)] : []),
+    ...(hasLatency ? [latencyFigure(run, colours)] : []),
     ...deadlineFigures(run),
     ...layered.flatMap(([name, { layers }]) => layers.flatMap((layer) => layerFigures(name, layer))),
   ];
@@ -107,7 +111,7 @@ function sectionOf(run: RunResult, figures: Figure[]): Section {
       ...notes,
       ...(hidden > 0 ? [`and ${formatCount(hidden)} more, which --json lists`] : []),
       ...resourceNotes(run),
-      `${formatMs(run.durationMs)} of ${run.clock} time, with seed ${run.seed}. ${TOKENS_NOTE}`,
+      `${formatSpan(run.durationMs)} of ${run.clock} time, with seed ${run.seed}. ${TOKENS_NOTE}`,
     ],
   };
 }
@@ -118,7 +122,8 @@ export function runPage(report: Report): Page {
   if (runs.length > MOST_DRAWN_RUNS)
     details.push(`The first ${MOST_DRAWN_RUNS} of ${runs.length} runs have charts.`);
   const basis = new Set(runs.map(basisOf)).size === 1 ? basisOf(runs[0]) : 'measured and modelled';
-  const comparison = comparisonFigures(runs);
+  const colours = tenantColours(runs);
+  const comparison = comparisonFigures(runs, colours);
   return {
     command: 'run',
     ...verdict,
@@ -130,7 +135,7 @@ export function runPage(report: Report): Page {
         blocks: expectations.length > 0 ? [expectationTable(expectations, String)] : [],
       },
       ...runs.map((run, i) =>
-        sectionOf(run, i < MOST_DRAWN_RUNS ? figuresOf(run, comparison.length === 0) : []),
+        sectionOf(run, i < MOST_DRAWN_RUNS ? figuresOf(run, colours, comparison.length === 0) : []),
       ),
     ],
   };

@@ -6,6 +6,8 @@ export interface Axis {
   /** The ticks are powers of two, as suits sizes in bytes. */
   readonly isBinary?: boolean;
   readonly isWhole?: boolean;
+  /** Linear ticks are round numbers of this, such as a minute's milliseconds. */
+  readonly unit?: number;
   /** Where a linear axis ends, if not at the first tick past its values. */
   readonly most?: number;
 }
@@ -22,13 +24,13 @@ function steps(first: number, last: number): number[] {
   return Array.from({ length: Math.max(last - first, 1) + 1 }, (_, i) => first + i);
 }
 
-function linearTicks(values: readonly number[], { isWhole }: Axis): number[] {
-  const [least, most] = [Math.min(0, ...values), Math.max(0, ...values)];
+function linearTicks(values: readonly number[], { isWhole, unit = 1 }: Axis): number[] {
+  const [least, most] = [Math.min(0, ...values), Math.max(0, ...values)].map((value) => value / unit);
   const rough = Math.max((most - least || 1) / MOST_STEPS, isWhole ? 1 : 1e-300);
   const power = 10 ** Math.floor(Math.log10(rough));
   const step =
     power * ([1, 2, 2.5, 5].find((n) => n * power >= rough && !(isWhole && (n * power) % 1)) ?? 10);
-  return steps(Math.floor(least / step), Math.ceil(most / step)).map((i) => i * step);
+  return steps(Math.floor(least / step), Math.ceil(most / step)).map((i) => i * step * unit);
 }
 
 function logTicks(values: readonly number[], { isBinary }: Axis): number[] {

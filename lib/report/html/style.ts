@@ -59,6 +59,7 @@ table{border-collapse:collapse;width:100%;font-size:13.5px}
 th,td{padding:6px 12px;text-align:left;white-space:pre}
 th{color:var(--soft);font-weight:600}
 td{border-top:1px solid var(--rule)}
+td:first-child:not(.number){white-space:pre-wrap;max-width:40ch;overflow-wrap:break-word}
 .number{text-align:right}
 td.red,td.teal{color:var(--c);font-weight:600}
 `;

@@ -1,8 +1,8 @@
 // A run's figures over time.
 import type { GuaranteeResult, RunResult, Sample } from '../../emulate/results.ts';
 import { ENOUGH } from '../../emulate/verdict.ts';
-import { formatCount, formatMs, formatScaled } from '../format.ts';
-import { BYTES_PER_SECOND } from './axes.ts';
+import { formatCount, formatMs, formatScaled, LONG_SPANS } from '../format.ts';
+import { BYTES_PER_SECOND, NUMBER } from './axes.ts';
 import { type Abscissa, type Colour, lineChart, PALETTE, type Point } from './charts.ts';
 import type { Figure } from './page.ts';
 
@@ -24,33 +24,49 @@ function ratesOf(timeline: readonly Sample[], amountOf: (sample: Sample) => numb
   return points;
 }
 
+function timeUnit(endMs: number): Abscissa {
+  const [name, unit] = LONG_SPANS.find(([, unitMs]) => endMs >= 4 * unitMs) ?? [];
+  return unit
+    ? { title: 'time', unit, format: (ms) => `${NUMBER.format(ms / unit)} ${name}` }
+    : { title: 'time', format: formatMs };
+}
+
 function timeAxis({ timeline, durationMs }: RunResult): Abscissa {
   const endMs = timeline[timeline.length - 1].atMs;
   const warmupMs = endMs - durationMs;
   return {
-    format: formatMs,
-    title: 'time',
+    ...timeUnit(endMs),
     // A run on the real clock ends a little late, which would otherwise cost the axis a whole step.
     most: Number(endMs.toPrecision(2)),
     ...(warmupMs > endMs / 100 && { shaded: { to: warmupMs, name: 'warm-up' } }),
   };
 }
 
-/** The busiest tenants, in the scenario's order, so that each keeps its colour from run to run. */
-export function tenantColours({ tenants }: RunResult): Map<string, Colour> {
-  const names = Object.keys(tenants);
+export type Colours = ReadonlyMap<string, Colour>;
+
+/** For the tenants that are busiest over all of the runs, in the scenario's order. */
+export function tenantColours(runs: readonly RunResult[]): Colours {
+  const bytes = new Map<string, number>();
+  for (const { tenants } of runs)
+    for (const [name, tenant] of Object.entries(tenants))
+      bytes.set(name, (bytes.get(name) ?? 0) + tenant.bytes);
   const busiest = new Set(
-    names.toSorted((a, b) => tenants[b].bytes - tenants[a].bytes).slice(0, PALETTE.length),
+    [...bytes]
+      .sort(([, a], [, b]) => b - a)
+      .slice(0, PALETTE.length)
+      .map(([name]) => name),
   );
-  return new Map(names.filter((name) => busiest.has(name)).map((name, i) => [name, PALETTE[i]]));
+  return new Map([...bytes.keys()].filter((name) => busiest.has(name)).map((name, i) => [name, PALETTE[i]]));
 }
 
-export function throughputFigure(run: RunResult): Figure {
-  const series = Array.from(tenantColours(run), ([name, colour]) => ({
-    name,
-    colour,
-    points: ratesOf(run.timeline, ({ tenants }) => tenants[name].bytes),
-  }));
+export function throughputFigure(run: RunResult, colours: Colours): Figure {
+  const series = [...colours]
+    .filter(([name]) => Object.hasOwn(run.tenants, name))
+    .map(([name, colour]) => ({
+      name,
+      colour,
+      points: ratesOf(run.timeline, ({ tenants }) => tenants[name].bytes),
+    }));
   const count = Object.keys(run.tenants).length;
   return {
     title: 'Throughput',
