@@ -20,7 +20,7 @@ function growth(shape, policy) {
       return { id: `${i}`, ios: 1 + Math.floor(100 * random()), start, deadline: start + window };
     }),
   );
-  const rounds = Array.from({ length: 3 }, () =>
+  const rounds = Array.from({ length: 7 }, () =>
     sets.map((jobs) => {
       // Small sets are repeated, so that each size pays its part of the garbage collection.
       const times = Math.ceil(3e5 / jobs.length);

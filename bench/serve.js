@@ -43,7 +43,7 @@ async function againstNbdkit() {
     for (let round = 0; round < ROUNDS; round++) {
       rounds.push([]);
       for (const uri of uris)
-        rounds[round].push(iopsOf((await fio({ uri, rw, iodepth, bs: '4k', time_based: 1, runtime: 1 }))[0]));
+        rounds[round].push(iopsOf((await fio({ uri, rw, iodepth, bs: '4k', time_based: 1, runtime: 2 }))[0]));
     }
     rows.push([
       `${rw}, depth ${iodepth}`,
