@@ -50,7 +50,10 @@ test('generated workloads go to a new file, and never over one', async () => {
   const path = join(scratchFolder(), 'workloads.csv');
   const write = (seed) => runCli(['plan', 'fleet', '--generate', 'workloads', '--seed', seed, '--out', path]);
   expect(write('1').status).toBe(0);
-  expect(write('2')).toMatchObject({ status: 2, stderr: expect.stringMatching(/--out: .*already exists/) });
+  expect(write('2')).toMatchObject({
+    status: 2,
+    stderr: expect.stringMatching(/already exists; give --out another name/),
+  });
   expect(readFileSync(path, 'utf8')).toMatch(/^# Generated .* seed 1\./);
   const table = await readTable(path, { required: ['id'] });
   expect(table.headings).toEqual(['id', 'cores', 'data', 'rate', 'size', 'reads']);

@@ -226,6 +226,9 @@ test('bad options and accesses are refused by name', () => {
       ),
     ).toThrow(/^batch.offsets\[1\]: /);
   }
+  memory.write(Buffer.of(1), 0);
+  const { writes } = memory.counters.stats();
   memory.close();
-  expect(() => memory.counters.stats()).toThrow(/closed/);
+  expect(() => memory.read(Buffer.alloc(1), 0)).toThrow(/closed/);
+  expect(memory.counters.stats().writes).toEqual(writes);
 });
